@@ -1,0 +1,129 @@
+package driver
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"io/fs"
+	"path"
+	"strings"
+	"time"
+
+	"github.com/p2cstore/p2cstore/backends"
+)
+
+// TempFolder is the folder under a root where puts are staged. No blob name
+// has a dot, so listings never show it.
+const TempFolder = ".tmp"
+
+const tempPrefix = "put-"
+
+// TempName returns a new name, relative to the root, for a put to be staged under.
+func TempName() string {
+	return TempFolder + "/" + tempPrefix + strings.ToLower(rand.Text())
+}
+
+// A Tree is a backend that keeps blobs as files in folders. Its paths are
+// relative to the root, which is "".
+type Tree interface {
+	// ReadFolder visits all that is directly in a folder. It answers
+	// backends.ErrNotFound if there is no such folder.
+	ReadFolder(ctx context.Context, folder string, visit func(fs.DirEntry) error) error
+	// Remove removes a file, if it is there.
+	Remove(ctx context.Context, file string) error
+}
+
+// List implements Backend.List, reading only the folders that prefix needs.
+func List(ctx context.Context, tree Tree, prefix string, visit func(backends.Info) error) error {
+	if err := CheckList(ctx, prefix); err != nil {
+		return err
+	}
+	start, _ := path.Split(prefix)
+	pending := []string{strings.TrimSuffix(start, "/")}
+	for len(pending) > 0 {
+		folder := pending[len(pending)-1]
+		pending = pending[:len(pending)-1]
+		err := eachEntry(ctx, tree, folder, func(entry fs.DirEntry) error {
+			name := strings.TrimPrefix(folder+"/"+entry.Name(), "/")
+			if !strings.HasPrefix(name, prefix) || !IsBlobName(name) {
+				return nil
+			}
+			if entry.IsDir() {
+				pending = append(pending, name)
+				return nil
+			}
+			info, err := regularFile(entry)
+			if info == nil {
+				return err
+			}
+			return visit(backends.Info{Name: name, Size: info.Size()})
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// IsBlobName tells our blobs from what strangers keep in the same place.
+func IsBlobName(name string) bool { return backends.CheckName(name) == nil }
+
+// Tidy implements Tidier.Tidy. It only removes what TempName could have named.
+func Tidy(ctx context.Context, tree Tree, age time.Duration) error {
+	var stale []string
+	err := eachEntry(ctx, tree, TempFolder, func(entry fs.DirEntry) error {
+		if !strings.HasPrefix(entry.Name(), tempPrefix) || !IsBlobName(entry.Name()) {
+			return nil
+		}
+		info, err := regularFile(entry)
+		// A server that gives no time must not make a put in progress look old.
+		if info != nil && info.ModTime().Unix() > 0 && time.Since(info.ModTime()) > age {
+			stale = append(stale, TempFolder+"/"+entry.Name())
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	for _, file := range stale {
+		if err := errors.Join(ctx.Err(), tree.Remove(ctx, file)); err != nil {
+			return err
+		}
+		backends.Progress(ctx)
+	}
+	return nil
+}
+
+// eachEntry reads a folder, taking a missing one for an empty one. An error
+// from visit is never taken for that.
+func eachEntry(ctx context.Context, tree Tree, folder string, visit func(fs.DirEntry) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	opened := false
+	err := tree.ReadFolder(ctx, folder, func(entry fs.DirEntry) error {
+		opened = true
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		return visit(entry)
+	})
+	backends.Progress(ctx)
+	if !opened && errors.Is(err, backends.ErrNotFound) {
+		return nil
+	}
+	return err
+}
+
+// regularFile describes entry, or returns nil if it is no regular file or has
+// been deleted since its folder was read.
+func regularFile(entry fs.DirEntry) (fs.FileInfo, error) {
+	info, err := entry.Info()
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	if err != nil || !info.Mode().IsRegular() {
+		return nil, err
+	}
+	return info, nil
+}

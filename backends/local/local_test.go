@@ -1,0 +1,82 @@
+package local_test
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/backends/local"
+	"github.com/p2cstore/p2cstore/internal/backendtest"
+)
+
+func TestConformance(t *testing.T) {
+	backendtest.RunBareAndHardened(t, func(t *testing.T) backends.Backend {
+		return local.New(filepath.Join(t.TempDir(), "not", "there"))
+	})
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func plant(t *testing.T, root, name string, age time.Duration) string {
+	t.Helper()
+	path := filepath.Join(root, name)
+	must(t, os.MkdirAll(filepath.Dir(path), 0o700))
+	must(t, os.WriteFile(path, []byte("x"), 0o600))
+	must(t, os.Chtimes(path, time.Time{}, time.Now().Add(-age)))
+	return path
+}
+
+func TestOnlyPutCreatesTheRoot(t *testing.T) {
+	root := filepath.Join(t.TempDir(), "root")
+	b := local.New(root)
+	backendtest.WantListing(t, b, "", nil)
+	must(t, b.Delete(t.Context(), "a"))
+	must(t, b.Tidy(t.Context(), 0))
+	_, err := b.FreeSpace(t.Context())
+	must(t, err)
+	_, err = os.Stat(root)
+	backendtest.WantError(t, "the root", err, os.ErrNotExist)
+	for range 2 {
+		backendtest.Put(t, b, "a/b/c", []byte("x"))
+		backendtest.WantBlob(t, b, "a/b/c", []byte("x"))
+		must(t, os.RemoveAll(root))
+	}
+}
+
+func TestListSkipsStrangers(t *testing.T) {
+	root := t.TempDir()
+	for _, name := range []string{"lost+found/a", ".tmp/put-a", "a/.DS_Store", "Photos/a", "a/blob"} {
+		plant(t, root, name, 0)
+	}
+	backendtest.WantListing(t, local.New(root), "", map[string]int64{"a/blob": 1})
+}
+
+func TestTidyRemovesOnlyOurOldFiles(t *testing.T) {
+	root := t.TempDir()
+	old := plant(t, root, ".tmp/put-old", 2*time.Hour)
+	kept := []string{plant(t, root, ".tmp/put-new", 0), plant(t, root, ".tmp/notes", 2*time.Hour)}
+	must(t, local.New(root).Tidy(t.Context(), time.Hour))
+	_, err := os.Stat(old)
+	backendtest.WantError(t, "the old file", err, os.ErrNotExist)
+	for _, path := range kept {
+		_, err := os.Stat(path)
+		must(t, err)
+	}
+}
+
+func BenchmarkPut64KiB(b *testing.B) {
+	backend, blob := local.New(b.TempDir()), backends.Blob{make([]byte, 64<<10)}
+	b.SetBytes(blob.Size())
+	for b.Loop() {
+		if err := backend.Put(b.Context(), "safe/data/blob", blob); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
