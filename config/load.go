@@ -1,0 +1,108 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/p2cstore/p2cstore/config/internal/document"
+	"github.com/p2cstore/p2cstore/internal/textfile"
+)
+
+const (
+	maxFileSize   = 1 << 20
+	maxTables     = 1000 // backends, and policies
+	maxNameLength = 64
+	minMemory     = 64 << 20
+)
+
+// Load reads and validates a config file. If there is none, the error matches
+// fs.ErrNotExist. Otherwise it has one line for each mistake, in the form
+// "FILE:LINE: KEY: what is wrong", and never quotes a secret.
+func Load(file string) (Config, error) {
+	content, err := textfile.Read(file, maxFileSize)
+	if err != nil {
+		return Config{}, err
+	}
+	return parse(file, content)
+}
+
+func parse(file, content string) (Config, error) {
+	r := reader{file: file, folder: filepath.Dir(file)}
+	root, syntax := document.Parse(content)
+	if syntax != nil {
+		return Config{}, errors.New(r.locate(syntax.Line, syntax.Key, syntax.Message))
+	}
+	c := Default()
+	if !r.sound(func() { r.read(root, r.table(r.rootFields(&c)...)) }) {
+		return Config{}, r.err()
+	}
+	if c.TLSCert != "" && c.TLSKey == "" {
+		r.fail(root.Child("tls_cert"), "needs tls_key too")
+	} else if c.TLSKey != "" && c.TLSCert == "" {
+		r.fail(root.Child("tls_key"), "needs tls_cert too")
+	}
+	r.resolveTargets(&c, root)
+	if err := r.err(); err != nil {
+		return Config{}, err
+	}
+	return c, nil
+}
+
+func (r *reader) rootFields(c *Config) []field {
+	return []field{
+		{"s3", text(&c.S3, ParseAddress)},
+		{"admin", text(&c.Admin, ParseAddress)},
+		{"content", text(&c.Content, ParseAddress)},
+		{"p2p", text(&c.P2P, ParseAddress)},
+		{"code", text(&c.Code, ParseCode)},
+		{"tls_cert", r.path(&c.TLSCert)},
+		{"tls_key", r.path(&c.TLSKey)},
+		{"lend", number(&c.Lend, ParseSize)},
+		{"s3_domain", text(&c.S3Domain, parseHostName)},
+		{"max_requests", number(&c.MaxRequests, between(1, 1_000_000))},
+		{"memory", number(&c.Memory, parseMemory)},
+		{"care", r.table(
+			field{"collect_grace", number(&c.Care.CollectGrace, ParseDuration)},
+			field{"offline_grace", number(&c.Care.OfflineGrace, ParseDuration)},
+			field{"abandoned_uploads", number(&c.Care.AbandonedUploads, positive(ParseDuration))},
+		)},
+		{"cache", r.table(
+			field{"size", number(&c.Cache.Size, ParseSize)},
+			field{"max_age", number(&c.Cache.MaxAge, positive(ParseDuration))},
+		)},
+		{"backend", r.list(maxTables, r.backends(&c.Backends))},
+		{"policy", r.list(maxTables, r.policies(&c.Policies))},
+	}
+}
+
+func parseMemory(text string) (int64, error) {
+	size, err := ParseSize(text)
+	if err == nil && size < minMemory {
+		err = fmt.Errorf("must be at least %dMiB", minMemory>>20)
+	}
+	return size, err
+}
+
+func parseHostName(text string) (string, error) {
+	name := strings.Trim(plain(text), ".")
+	if name != "" && !hostPattern.MatchString(name) {
+		return "", errors.New("must be a host name with no scheme or port, such as s3.example.com")
+	}
+	return name, nil
+}
+
+func parseName(text string) (string, error) {
+	name := strings.TrimSpace(text)
+	if name == "" || utf8.RuneCountInString(name) > maxNameLength ||
+		strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsGraphic(r) || r == '/' }) {
+		return "", fmt.Errorf(`must be 1 to %d printable characters, with no "/"`, maxNameLength)
+	}
+	return name, nil
+}
+
+// parseLabel reads a name that is only ever compared with others of its kind.
+func parseLabel(text string) (string, error) { return parseName(strings.ToLower(text)) }
