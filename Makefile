@@ -1,0 +1,68 @@
+# `make test` is the whole check, and installs what it needs on Debian.
+
+LINT_VERSION := 2.15.0
+SOAK ?= 30m
+FUZZTIME ?= 10s
+
+# Each entry is PROGRAM:PACKAGE. The tests drive these servers and clients;
+# the race detector needs the C compiler.
+PROGRAMS := sshd:openssh-server apache2:apache2 aws:awscli rclone:rclone restic:restic s3cmd:s3cmd gcc:gcc
+
+export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
+
+.PHONY: test build lint short fuzz bench soak packages linter
+.NOTPARALLEL:
+
+test: packages build lint
+	CGO_ENABLED=1 go test -race -timeout 60m ./...
+
+build:
+	CGO_ENABLED=0 go build ./...
+	CGO_ENABLED=0 go build -o bin/p2cstore ./cmd/p2cstore
+
+lint: linter
+	go vet ./...
+	env golangci-lint run --allow-serial-runners ./...
+
+short:
+	go test -short ./...
+
+# go test fuzzes one target at a time.
+fuzz:
+	@set -e; for file in $$(grep -rl --include='*_test.go' '^func Fuzz' .); do \
+		for target in $$(sed -n 's/^func \(Fuzz[A-Za-z0-9_]*\)(.*/\1/p' $$file); do \
+			echo "$$target in $$(dirname $$file)"; \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$(dirname $$file); \
+		done; \
+	done
+
+bench:
+	go test -run '^$$' -bench . -benchtime 1x -timeout 2h ./bench/...
+
+soak:
+	P2CSTORE_SOAK=$(SOAK) go test -run TestModel -timeout 0 ./safe/
+
+# While policy-rc.d answers 101, installing a server does not start it. The
+# servers are also disabled, so that the next boot does not start them either.
+packages:
+	@set -e; missing=; \
+	for entry in $(PROGRAMS); do \
+		command -v $${entry%%:*} >/dev/null || missing="$$missing $${entry##*:}"; \
+	done; \
+	[ -n "$$missing" ] || exit 0; \
+	command -v apt-get >/dev/null || { echo "Install these, then run make again:$$missing" >&2; exit 1; }; \
+	sudo=; [ "$$(id -u)" = 0 ] || sudo=sudo; \
+	if [ ! -e /usr/sbin/policy-rc.d ]; then \
+		trap '$$sudo rm -f /usr/sbin/policy-rc.d' EXIT; trap 'exit 1' INT TERM HUP; \
+		printf '#!/bin/sh\nexit 101\n' | $$sudo tee /usr/sbin/policy-rc.d >/dev/null; \
+		$$sudo chmod 755 /usr/sbin/policy-rc.d; \
+	fi; \
+	$$sudo apt-get update; \
+	$$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends $$missing libc6-dev; \
+	for entry in openssh-server:ssh apache2:apache2; do \
+		case "$$missing" in *$${entry%%:*}*) $$sudo update-rc.d $${entry##*:} disable || true;; esac; \
+	done
+
+linter:
+	@golangci-lint version 2>/dev/null | grep -Eq 'version v?$(LINT_VERSION) ' || \
+		GOBIN='$(CURDIR)/bin' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
