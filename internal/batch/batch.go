@@ -1,0 +1,58 @@
+// Package batch lets callers that arrive together share one slow operation.
+package batch
+
+import (
+	"slices"
+	"sync"
+)
+
+// A Queue runs one batch at a time. A batch waits on the one before it and
+// never on a timer, so a lone caller pays nothing. The zero value is ready.
+type Queue[T any] struct {
+	mu      sync.Mutex
+	waiting []waiter[T]
+}
+
+type waiter[T any] struct {
+	item T
+	// lead gets true when it is this caller's turn to run a batch, and false
+	// when another's batch has taken its item.
+	lead chan bool
+}
+
+// Do returns once item has been through a batch. That batch is run by this
+// caller or another: run gets all that is waiting, oldest first, and returns
+// how many it took, at least one.
+func (q *Queue[T]) Do(item T, run func(waiting []T) (taken int)) {
+	me := waiter[T]{item, make(chan bool, 1)}
+	q.mu.Lock()
+	q.waiting = append(q.waiting, me)
+	first := len(q.waiting) == 1
+	q.mu.Unlock()
+	if !first && !<-me.lead {
+		return
+	}
+
+	q.mu.Lock()
+	items := make([]T, len(q.waiting))
+	for i, w := range q.waiting {
+		items[i] = w.item
+	}
+	q.mu.Unlock()
+
+	taken := 1
+	defer func() { q.finish(taken) }() // Also on a panic, or the rest would wait for ever.
+	taken = run(items)
+}
+
+func (q *Queue[T]) finish(taken int) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for _, w := range q.waiting[1:taken] {
+		w.lead <- false
+	}
+	q.waiting = slices.Delete(q.waiting, 0, taken)
+	if len(q.waiting) > 0 {
+		q.waiting[0].lead <- true
+	}
+}

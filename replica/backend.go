@@ -1,0 +1,199 @@
+package replica
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"github.com/p2cstore/p2cstore/backends"
+)
+
+const (
+	kindLocal = "local"
+
+	// How long a backend that failed a put is chosen only as a last resort.
+	putPenalty = 30 * time.Second
+	// How long a sight of a remote marker vouches for the puts that follow.
+	markerTrust = time.Second
+)
+
+// Price is what a backend charges, in any one currency.
+type Price struct {
+	StorageTBMonth float64 `json:"storage_tb_month"`
+	EgressTB       float64 `json:"egress_tb"`
+}
+
+const terabyte = 1e12
+
+// A BackendSpec is a backend as its user describes it.
+type BackendSpec struct {
+	Name, Kind  string
+	Location    string // identifies the place, and holds no secret
+	Domain      string // empty: its own
+	Tags        []string
+	Price       Price
+	AuditBudget float64 // what audits may spend on egress in a month; 0 is the default
+	Fallback    bool    // used only until two other domains exist
+	Driver      backends.Backend
+}
+
+// An attached backend is one that has a driver. It passes calls on, and
+// learns from their outcome whether the backend is still there.
+type attached struct {
+	BackendSpec
+	pool *Pool
+
+	// Guarded by the pool's lock.
+	id       ID    // from the marker, or presumed from the records while there is none
+	known    bool  // a marker was here once, so a new one is not made unasked
+	problem  error // why it is offline
+	free     int64 // -1 if unknown
+	putAfter time.Time
+	probing  chan struct{} // closed when the probe in progress ends
+	probed   time.Time
+
+	confirmed atomic.Int64 // when the marker was last seen, in Unix nanoseconds
+	slowness  atomic.Int64 // moving average of nanoseconds a MiB read
+}
+
+// Put refuses to count a blob as stored where the marker is gone: that is an
+// empty mount point, not the disk.
+func (b *attached) Put(ctx context.Context, name string, blob backends.Blob) error {
+	err := b.putBesideMarker(ctx, name, blob)
+	if err != nil && ctx.Err() == nil {
+		b.pool.update(func() { b.putAfter = b.pool.now().Add(putPenalty) })
+	}
+	return b.observe(ctx, err)
+}
+
+func (b *attached) putBesideMarker(ctx context.Context, name string, blob backends.Blob) error {
+	if b.Kind == kindLocal {
+		if err := b.confirm(ctx); err != nil {
+			return err
+		}
+		if err := b.Driver.Put(ctx, name, blob); err != nil {
+			return err
+		}
+		return b.confirm(ctx)
+	}
+	if time.Since(time.Unix(0, b.confirmed.Load())) < markerTrust {
+		return b.Driver.Put(ctx, name, blob)
+	}
+	confirmed := make(chan error, 1) // Side by side, to cost no round trip.
+	go func() { confirmed <- b.confirm(ctx) }()
+	if err := b.Driver.Put(ctx, name, blob); err != nil {
+		return err
+	}
+	return <-confirmed
+}
+
+func (b *attached) Get(ctx context.Context, name string, offset int64, dst []byte) error {
+	start := time.Now()
+	err := b.Driver.Get(ctx, name, offset, dst)
+	if err == nil {
+		took := int64(time.Since(start)) << 20 / (int64(len(dst)) + requestCost)
+		if was := b.slowness.Load(); was != 0 {
+			took = was + (took-was)/8
+		}
+		b.slowness.Store(took)
+	}
+	return b.observe(ctx, err)
+}
+
+// requestCost is the bytes that are taken to last as long as a bare request.
+const requestCost = 256 << 10
+
+// expected returns how long a read of n bytes should take, or 0 if unknown.
+func (b *attached) expected(n int64) time.Duration {
+	return time.Duration(b.slowness.Load() * ((n + requestCost) >> 10) >> 10)
+}
+
+func (b *attached) Stat(ctx context.Context, name string) (backends.Info, error) {
+	info, err := b.Driver.Stat(ctx, name)
+	return info, b.observe(ctx, err)
+}
+
+// List checks the marker afterwards, since an unmounted disk lists as empty.
+func (b *attached) List(ctx context.Context, prefix string, visit func(backends.Info) error) error {
+	err := b.Driver.List(ctx, prefix, visit)
+	if err == nil {
+		err = b.confirm(ctx)
+	}
+	return b.observe(ctx, err)
+}
+
+func (b *attached) Delete(ctx context.Context, name string) error {
+	return b.observe(ctx, b.Driver.Delete(ctx, name))
+}
+
+func (b *attached) Prove(ctx context.Context, challenge []byte) ([]byte, error) {
+	if prover, ok := b.Driver.(backends.Prover); ok {
+		return prover.Prove(ctx, challenge)
+	}
+	return nil, errors.ErrUnsupported
+}
+
+// observe settles whether an error is about one blob or the whole backend.
+// Whatever it returns as ErrNotFound was asked of the right disk.
+func (b *attached) observe(ctx context.Context, err error) error {
+	if err == nil {
+		return nil
+	}
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	problem := err
+	if !errors.Is(err, backends.ErrStalled) {
+		problem = b.confirm(ctx)
+	}
+	if problem == nil {
+		return fmt.Errorf("backend %q: %w", b.Name, err)
+	}
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	b.pool.update(func() { b.pool.setProblem(b, problem) })
+	return &offlineError{b.Name, problem}
+}
+
+// confirm looks for the marker of the id that the backend is taken to have.
+func (b *attached) confirm(ctx context.Context) error {
+	b.pool.mu.Lock()
+	id := b.id
+	b.pool.mu.Unlock()
+	_, err := b.Driver.Stat(ctx, b.pool.markerName(id))
+	if errors.Is(err, backends.ErrNotFound) {
+		return errNoMarker
+	}
+	if err == nil {
+		b.confirmed.Store(time.Now().UnixNano())
+	}
+	return err
+}
+
+// An offlineError is about a whole backend, and says nothing of a blob.
+type offlineError struct {
+	backend string
+	cause   error
+}
+
+func (e *offlineError) Error() string {
+	return fmt.Sprintf("backend %q is offline: %v", e.backend, e.cause)
+}
+func (e *offlineError) Unwrap() error { return e.cause }
+
+// faultOf returns what a failed read proves about its shard.
+func faultOf(err error) Fault {
+	var offline *offlineError
+	switch {
+	case errors.As(err, &offline):
+		return faultNone
+	case errors.Is(err, backends.ErrNotFound):
+		return faultMissing
+	case errors.Is(err, backends.ErrShortBlob), errors.Is(err, errWrongBytes):
+		return faultDamaged
+	}
+	return faultNone
+}

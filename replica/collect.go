@@ -1,0 +1,150 @@
+package replica
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/p2cstore/p2cstore/backends"
+)
+
+const parallelDeletes = 16
+
+// collectOrphans deletes the listed shards that have had no segment for the grace period.
+func (s *Store) collectOrphans(ctx context.Context, m *member, safe ID, sizes map[ID]int64, o SweepOptions, swept *Swept) error {
+	orphans, err := s.orphansAmong(ctx, m, safe, slices.Collect(maps.Keys(sizes)))
+	if err != nil || len(orphans) == 0 {
+		return err
+	}
+	now := s.now()
+	since, err := s.catalog.FirstSeen(ctx, m.ID, orphans, now)
+	if err != nil {
+		return err
+	}
+	var due []ID
+	for i, name := range orphans {
+		if o.Grace == 0 || now.Sub(since[i]) >= o.Grace {
+			due = append(due, name)
+		} else {
+			swept.WaitingBytes += sizes[name]
+		}
+	}
+	if len(due) > 0 && !o.DryRun {
+		if err := o.Permit(ctx); err != nil {
+			return err
+		}
+		// Permit may have caught up with entries that name some of them.
+		if due, err = s.orphansAmong(ctx, m, safe, due); err != nil {
+			return err
+		}
+	}
+	for names := range slices.Chunk(due, parallelDeletes) {
+		if !o.DryRun {
+			errs := make([]error, len(names))
+			each(names, func(i int, name ID) { errs[i] = m.backend.Delete(ctx, blobName(safe, name.String())) })
+			if err := errors.Join(errs...); err != nil {
+				return err
+			}
+		}
+		for _, name := range names {
+			swept.Orphans, swept.FreedBytes = swept.Orphans+1, swept.FreedBytes+sizes[name]
+		}
+	}
+	if o.DryRun {
+		return nil
+	}
+	return s.catalog.ForgetOrphans(ctx, m.ID, due)
+}
+
+// orphansAmong looks at the pins before the catalog. A write enters the
+// catalog before it lets go of its pins, so it is seen in one or the other.
+func (s *Store) orphansAmong(ctx context.Context, m *member, safe ID, names []ID) ([]ID, error) {
+	var orphans []ID
+	for _, name := range names {
+		if s.pins.announced(name) {
+			continue
+		}
+		named, err := s.catalog.HasShard(ctx, m.ID, safe, name)
+		if err != nil {
+			return nil, err
+		}
+		if !named {
+			orphans = append(orphans, name)
+		}
+	}
+	return orphans, nil
+}
+
+// DeleteShards deletes the blobs of condemned segments whose grace is over,
+// and returns their size. What it cannot reach is found later as orphans.
+func (s *Store) DeleteShards(ctx context.Context, segments []Segment) (freed int64) {
+	var held []HeldShard
+	for _, segment := range segments {
+		held = append(held, segment.Held()...)
+	}
+	for shards := range slices.Chunk(held, parallelDeletes) {
+		sizes := make([]int64, len(shards))
+		each(shards, func(i int, shard HeldShard) {
+			if m := s.view().member(shard.Backend); m.online() && m.backend.Delete(ctx, shard.blobName()) == nil {
+				sizes[i] = shard.BlobSize()
+			}
+		})
+		for _, size := range sizes {
+			freed += size
+		}
+	}
+	return freed
+}
+
+// Erase deletes all of a deleted safe from every backend, its log too. It
+// fails while one that may hold something is offline.
+func (p *Pool) Erase(ctx context.Context, safe ID) error {
+	members := p.view().members
+	errs := make([]error, len(members))
+	each(members, func(i int, m *member) {
+		if m.online() {
+			errs[i] = deleteAll(ctx, m.backend, safe.String()+"/")
+		} else if m.Service != Drained {
+			errs[i] = &offlineError{m.Name, m.problem}
+		}
+	})
+	return errors.Join(errs...)
+}
+
+var errEnough = errors.New("enough for now")
+
+func deleteAll(ctx context.Context, b *attached, prefix string) error {
+	for {
+		var names []string
+		listErr := b.List(ctx, prefix, func(info backends.Info) error {
+			if names = append(names, info.Name); len(names) == sweepBatch {
+				return errEnough
+			}
+			return nil
+		})
+		for _, name := range names {
+			if err := b.Delete(ctx, name); err != nil {
+				return err
+			}
+		}
+		if !errors.Is(listErr, errEnough) {
+			return listErr
+		}
+	}
+}
+
+// Tidy removes the temporary files of puts that were cut off more than age ago.
+func (p *Pool) Tidy(ctx context.Context, age time.Duration) {
+	each(p.view().members, func(_ int, m *member) {
+		if !m.online() {
+			return
+		}
+		if tidier, ok := m.backend.Driver.(backends.Tidier); ok {
+			if err := tidier.Tidy(ctx, age); err != nil && !errors.Is(err, errors.ErrUnsupported) && ctx.Err() == nil {
+				p.log.Warn("temporary files could not be removed", "backend", m.Name, "error", err)
+			}
+		}
+	})
+}

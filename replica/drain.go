@@ -1,0 +1,119 @@
+package replica
+
+import (
+	"context"
+	"fmt"
+	"slices"
+)
+
+// PlanDrain returns a backend's record if all that it holds can go elsewhere
+// with no segment's tolerance lowered, and the reason if not.
+func (s *Store) PlanDrain(ctx context.Context, name string) (BackendRecord, error) {
+	v := s.view()
+	m, err := v.named(name)
+	if err != nil {
+		return BackendRecord{}, err
+	}
+	if v.byID[m.ID] != m {
+		return BackendRecord{}, fmt.Errorf("backend %q holds nothing of its own; remove it from the configuration", name)
+	}
+	without := &view{byID: map[ID]*member{}, offlineGrace: v.offlineGrace, now: v.now}
+	for _, other := range v.members {
+		other := *other
+		if other.ID == m.ID {
+			other.Service = Draining
+		}
+		without.add(&other)
+	}
+	without.settleService()
+	if len(without.ranked(anyBackend, (*member).online)) == 0 {
+		return BackendRecord{}, fmt.Errorf("backend %q cannot be drained: no other is online; add one first", name)
+	}
+
+	shapes, err := s.catalog.Shapes(ctx)
+	for _, shape := range shapes {
+		segment := shape.Example
+		if !holdsShardOn(segment, m.ID) {
+			continue
+		}
+		policy := s.policyOf(segment)
+		now, after := v.tolerance(segment.Layouts, v.sound), without.place(policy, (*member).online)
+		if now >= 0 && (!after.writable() || after.tolerance < now) {
+			return BackendRecord{}, fmt.Errorf(
+				"backend %q cannot be drained: data of policy %q survives the loss of %d domains (min_tolerance %d), and without it would survive %d; add another backend first",
+				name, policy.Name, now, after.minTolerance, max(0, after.tolerance))
+		}
+	}
+	return m.BackendRecord, err
+}
+
+func holdsShardOn(segment Segment, backend ID) bool {
+	return slices.ContainsFunc(segment.Held(), func(h HeldShard) bool { return h.Backend == backend })
+}
+
+// Leaving returns the backends that are to be emptied and are not yet.
+func (p *Pool) Leaving() []BackendRecord {
+	var leaving []BackendRecord
+	for _, m := range p.view().members {
+		if m.leaving && m.Service != Drained {
+			leaving = append(leaving, m.BackendRecord)
+		}
+	}
+	return leaving
+}
+
+// Needed returns how many segments still need a leaving backend: the live
+// ones, and those that a read or write in progress has pinned.
+func (s *Store) Needed(ctx context.Context, backend ID, safes []ID) (int64, error) {
+	// In the order that a write passes through: announced, pinned, live.
+	if s.pins.writingTo(backend) {
+		return 1, nil
+	}
+	needed, err := s.liveOn(ctx, backend)
+	if err != nil || needed > 0 {
+		return needed, err
+	}
+	for _, safe := range safes {
+		for after := (ID{}); ; {
+			page, err := s.catalog.Shards(ctx, backend, safe, after, 1000)
+			if err != nil {
+				return 0, err
+			}
+			if len(page) == 0 {
+				break
+			}
+			if slices.ContainsFunc(page, func(h HeldShard) bool { return s.Pinned(h.Segment) }) {
+				return 1, nil
+			}
+			after = page[len(page)-1].Name
+		}
+	}
+	return s.liveOn(ctx, backend)
+}
+
+func (s *Store) liveOn(ctx context.Context, backend ID) (live int64, err error) {
+	shapes, err := s.catalog.Shapes(ctx)
+	for _, shape := range shapes {
+		if holdsShardOn(shape.Example, backend) {
+			live += shape.Count
+		}
+	}
+	return live, err
+}
+
+// Empty deletes the safes from a leaving backend that nothing needs, if it is
+// online. Its marker stays, so that it is not taken for a new backend.
+func (p *Pool) Empty(ctx context.Context, backend ID, safes []ID) error {
+	m := p.view().member(backend)
+	if !m.online() || !m.leaving {
+		return nil
+	}
+	for _, safe := range safes {
+		for _, folder := range []string{"/data/", "/log/"} {
+			if err := deleteAll(ctx, m.backend, safe.String()+folder); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,270 @@
+package replica
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/p2cstore/p2cstore/backends"
+)
+
+// A marker is a blob whose name holds the backend's id. Records name that id,
+// so a backend can be renamed or moved, and an unmounted disk is told from an
+// empty one.
+
+var errNoMarker = errors.New("its marker is missing: mount the disk, or run `backend reset` if it was emptied or replaced")
+
+const (
+	// How long a caller waits for probes. A slower one goes on by itself.
+	probeWait = 5 * time.Second
+
+	probeOfflineEvery = 2 * time.Second
+	probeRemoteEvery  = 20 * time.Second
+)
+
+func (p *Pool) markerFolder() string    { return p.owner.String() + "/marker/" }
+func (p *Pool) markerName(id ID) string { return p.markerFolder() + id.String() }
+
+// Probe finds out which backends are online, and who they are.
+func (p *Pool) Probe(ctx context.Context) {
+	p.probe(ctx, probeWait, func(*attached) bool { return true })
+}
+
+// ProbePatiently is Probe, but waits until each backend has answered or failed.
+func (p *Pool) ProbePatiently(ctx context.Context) {
+	p.probe(ctx, time.Hour, func(*attached) bool { return true })
+}
+
+// ProbeDue starts the probes that routine calls for, and does not wait for them.
+func (p *Pool) ProbeDue(ctx context.Context) {
+	p.probe(ctx, 0, func(b *attached) bool {
+		if b.problem == nil && b.Kind != kindLocal {
+			return time.Since(b.probed) >= probeRemoteEvery
+		}
+		return time.Since(b.probed) >= probeOfflineEvery
+	})
+}
+
+// Revive gives offline backends a chance to answer before work is refused for
+// the lack of them, and says whether any did.
+func (p *Pool) Revive(ctx context.Context) bool {
+	before := p.view()
+	p.probe(ctx, probeWait, func(b *attached) bool { return b.problem != nil })
+	return slices.ContainsFunc(p.view().members, func(m *member) bool {
+		return m.online() && !before.member(m.ID).online()
+	})
+}
+
+func (p *Pool) probe(ctx context.Context, wait time.Duration, due func(*attached) bool) {
+	var running []chan struct{}
+	p.mu.Lock()
+	for _, b := range p.attached {
+		if !due(b) || p.probeCtx.Err() != nil {
+			continue
+		}
+		if b.probing == nil {
+			b.probing = make(chan struct{})
+			p.probes.Go(func() { p.probeOne(p.probeCtx, b) })
+		}
+		running = append(running, b.probing)
+	}
+	p.mu.Unlock()
+
+	ctx, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	for _, done := range running {
+		select {
+		case <-done:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (p *Pool) probeOne(ctx context.Context, b *attached) {
+	id, err := p.readMarker(ctx, b)
+	free := int64(-1)
+	if reporter, ok := b.Driver.(backends.SpaceReporter); ok && err == nil {
+		if n, err := reporter.FreeSpace(ctx); err == nil {
+			free = n
+		}
+	}
+	var done chan struct{}
+	p.update(func() {
+		done, b.probing, b.probed, b.free = b.probing, nil, time.Now(), free
+		if ctx.Err() == nil {
+			if err == nil {
+				err = p.claim(b, id)
+			}
+			p.setProblem(b, err)
+		}
+	})
+	close(done)
+}
+
+func (p *Pool) readMarker(ctx context.Context, b *attached) (ID, error) {
+	p.mu.Lock()
+	id := b.id
+	p.mu.Unlock()
+	if id != (ID{}) {
+		if _, err := b.Driver.Stat(ctx, p.markerName(id)); !errors.Is(err, backends.ErrNotFound) {
+			return id, err
+		}
+	}
+	var found []ID
+	err := b.Driver.List(ctx, p.markerFolder(), func(info backends.Info) error {
+		if id, ok := ParseID(strings.TrimPrefix(info.Name, p.markerFolder())); ok {
+			found = append(found, id)
+		}
+		return nil
+	})
+	if err != nil {
+		return ID{}, err
+	}
+	if len(found) == 0 {
+		return ID{}, errNoMarker
+	}
+	return slices.MinFunc(found, ID.Compare), nil
+}
+
+// claim lets one attached backend answer for an id. Two would be the same
+// folder twice, or a copy of it, and count as two domains.
+func (p *Pool) claim(b *attached, id ID) error {
+	b.id, b.known = id, true
+	for _, other := range p.attached {
+		if other == b || other.id != id || other.problem != nil {
+			continue
+		}
+		if p.records[id].Location != b.Location {
+			return sameBackend(other)
+		}
+		p.setProblem(other, sameBackend(b))
+	}
+	return nil
+}
+
+func sameBackend(other *attached) error {
+	return fmt.Errorf("it has the marker of backend %q, so it is the same place or a copy; configure only one of them", other.Name)
+}
+
+// Unmarked returns the names of the backends that answer but have no marker,
+// and of those that do not answer.
+func (p *Pool) Unmarked() (empty, silent []string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, b := range p.attached {
+		if errors.Is(b.problem, errNoMarker) {
+			empty = append(empty, b.Name)
+		} else if b.problem != nil {
+			silent = append(silent, b.Name)
+		}
+	}
+	return empty, silent
+}
+
+// Adopt marks the backends that are new to this owner. The caller must have
+// passed every record to Remember, or an unmounted disk would look new.
+func (p *Pool) Adopt(ctx context.Context) {
+	var fresh []*attached
+	p.mu.Lock()
+	for _, b := range p.attached {
+		if !b.known && errors.Is(b.problem, errNoMarker) {
+			fresh = append(fresh, b)
+		}
+	}
+	p.mu.Unlock()
+	each(fresh, func(_ int, b *attached) {
+		if err := p.mark(ctx, b, NewID()); err != nil {
+			p.update(func() { b.problem = err })
+		}
+	})
+}
+
+func (p *Pool) mark(ctx context.Context, b *attached, id ID) error {
+	if err := b.Driver.Put(ctx, p.markerName(id), backends.Blob{[]byte("p2cstore\n")}); err != nil {
+		return fmt.Errorf("writing the marker: %w", err)
+	}
+	// A probe in progress may have looked before the marker was there.
+	only := func(other *attached) bool { return other == b }
+	p.probe(ctx, time.Hour, only)
+	p.probe(ctx, time.Hour, only)
+	return nil
+}
+
+// Reset accepts a backend that was emptied or replaced. It keeps its id, so
+// whatever it still holds stays in use. Because it then counts as a mirror
+// again, refill first gets the chance to copy the logs to it.
+func (p *Pool) Reset(ctx context.Context, name string, refill func(Mirror) error) (BackendRecord, error) {
+	p.ProbePatiently(ctx)
+	m, err := p.view().named(name)
+	if err != nil {
+		return BackendRecord{}, err
+	}
+	if m.online() {
+		return m.BackendRecord, nil
+	}
+	if !errors.Is(m.problem, errNoMarker) {
+		return BackendRecord{}, &offlineError{name, m.problem}
+	}
+	if p.view().byID[m.ID] != m {
+		err = p.mark(ctx, m.backend, NewID())
+	} else if err = refill(Mirror{Backend: m.backend.Driver, ID: m.ID, Name: name, Online: true}); err == nil {
+		err = p.mark(ctx, m.backend, m.ID)
+	}
+	if err != nil {
+		return BackendRecord{}, fmt.Errorf("backend %q: %w", name, err)
+	}
+	if m, err = p.view().named(name); err != nil {
+		return BackendRecord{}, err
+	}
+	if !m.online() {
+		return BackendRecord{}, &offlineError{name, m.problem}
+	}
+	return m.BackendRecord, nil
+}
+
+// Check puts, reads, lists and deletes a test blob.
+func (p *Pool) Check(ctx context.Context, name string) error {
+	p.ProbePatiently(ctx)
+	m, err := p.view().named(name)
+	if err != nil {
+		return err
+	}
+	if !m.online() {
+		return &offlineError{name, m.problem}
+	}
+	blob, sent := p.owner.String()+"/check/"+NewID().String(), make([]byte, 64<<10)
+	_, _ = rand.Read(sent)
+	if err := m.backend.Put(ctx, blob, backends.Blob{sent}); err != nil {
+		return fmt.Errorf("writing a test blob: %w", err)
+	}
+	err = checkStored(ctx, m.backend, blob, sent)
+	if deleteErr := m.backend.Delete(ctx, blob); deleteErr != nil {
+		err = errors.Join(err, fmt.Errorf("deleting the test blob: %w", deleteErr))
+	}
+	return err
+}
+
+func checkStored(ctx context.Context, b *attached, blob string, sent []byte) error {
+	const offset = 1000
+	got := make([]byte, len(sent)-offset)
+	if err := b.Get(ctx, blob, offset, got); err != nil {
+		return fmt.Errorf("reading the test blob: %w", err)
+	}
+	if !bytes.Equal(got, sent[offset:]) {
+		return fmt.Errorf("backend %q returned other bytes than it was given", b.Name)
+	}
+	listed := false
+	err := b.List(ctx, blob, func(info backends.Info) error {
+		listed = listed || info == backends.Info{Name: blob, Size: int64(len(sent))}
+		return nil
+	})
+	if err == nil && !listed {
+		err = fmt.Errorf("backend %q does not list a blob that it holds", b.Name)
+	}
+	return err
+}

@@ -1,0 +1,143 @@
+package replica
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"slices"
+)
+
+const (
+	// Past this, a backend gets shards only if there is no other.
+	distrusted = 0.5
+	nearlyFull = 2 * maxSegmentSize
+)
+
+// A placement is where a new segment's shards would go. Its shards have a
+// backend and nothing else yet.
+type placement struct {
+	layouts                 []Layout
+	tolerance, minTolerance int
+	whole                   bool // nothing had to be narrowed or left out
+}
+
+func (p placement) writable() bool { return p.tolerance >= p.minTolerance }
+
+// place lays a policy out over the backends that usable accepts. With too few
+// of them a layout narrows, and keeps what parity it can.
+func (v *view) place(policy Policy, usable func(*member) bool) placement {
+	places, minTolerance := v.resolve(policy)
+	p := placement{minTolerance: minTolerance, whole: true}
+	for _, place := range places {
+		layout := Layout{On: place.On}
+		candidates := v.ranked(place.On, usable)
+		for len(layout.Shards) < place.Code.width() {
+			next := v.leastCrowded(candidates, layout, p.layouts)
+			if next == nil {
+				break
+			}
+			layout.Shards = append(layout.Shards, Shard{Backend: next.ID})
+		}
+		parity := min(place.Code.M, len(layout.Shards)-1)
+		layout.Code = Code{len(layout.Shards) - parity, parity}
+		p.whole = p.whole && layout.Code == place.Code
+		if len(layout.Shards) > 0 {
+			p.layouts = append(p.layouts, layout)
+		}
+	}
+	// Where domains are few, a narrower layout puts fewer shards in each.
+	narrowed := p
+	narrowed.layouts = slices.Clone(p.layouts)
+	p.tolerance = v.tolerance(p.layouts, everyShard)
+	for narrowed.tolerance = p.tolerance; !narrowed.writable(); {
+		if !narrow(narrowed.layouts) {
+			return p
+		}
+		narrowed.whole, narrowed.tolerance = false, v.tolerance(narrowed.layouts, everyShard)
+	}
+	return narrowed
+}
+
+func narrow(layouts []Layout) (could bool) {
+	for i, layout := range layouts {
+		if layout.Code.K > 1 {
+			layouts[i].Code.K--
+			layouts[i].Shards = layout.Shards[:len(layout.Shards)-1]
+			could = true
+		}
+	}
+	return could
+}
+
+// ranked returns the usable backends, best first: trusted and with room, then
+// cheap, then by a lottery that favours free space and reputation.
+func (v *view) ranked(on string, usable func(*member) bool) []*member {
+	var ranked []*member
+	lots := map[*member]float64{}
+	for _, m := range v.members {
+		if !m.leaving && m.matches(on) && usable(m) {
+			ranked = append(ranked, m)
+			room := 1e12
+			if m.free >= 0 {
+				room = math.Max(1, math.Min(float64(m.free), 1e13))
+			}
+			lots[m] = rand.ExpFloat64() / (room * (1.01 - m.Distrust))
+		}
+	}
+	now := v.now()
+	shunned := func(m *member) int {
+		return boolInt(m.Distrust > distrusted || m.free >= 0 && m.free < nearlyFull || now.Before(m.putAfter))
+	}
+	slices.SortFunc(ranked, func(a, b *member) int {
+		return cmp.Or(
+			cmp.Compare(shunned(a), shunned(b)),
+			cmp.Compare(a.price.StorageTBMonth, b.price.StorageTBMonth),
+			cmp.Compare(lots[a], lots[b]))
+	})
+	return ranked
+}
+
+// leastCrowded returns the first of the candidates outside layout whose domain
+// has the fewest of its shards, and then the fewest of all layouts' shards.
+func (v *view) leastCrowded(candidates []*member, layout Layout, all []Layout) *member {
+	inLayout, inAll := v.shardsByDomain(layout, everyShard), map[string]int{}
+	for _, other := range all {
+		for domain, count := range v.shardsByDomain(other, everyShard) {
+			inAll[domain] += count
+		}
+	}
+	var best *member
+	for _, m := range candidates {
+		if slices.ContainsFunc(layout.Shards, func(s Shard) bool { return s.Backend == m.ID }) {
+			continue
+		}
+		if best == nil || cmp.Or(
+			cmp.Compare(inLayout[m.domain()], inLayout[best.domain()]),
+			cmp.Compare(inAll[m.domain()], inAll[best.domain()])) < 0 {
+			best = m
+		}
+	}
+	return best
+}
+
+// spare returns the best backend for shard i of a layout, or nil. It may be
+// the one that the shard is on.
+func (v *view) spare(layouts []Layout, layout Layout, i int, usable func(*member) bool) *member {
+	layout.Shards = slices.Delete(slices.Clone(layout.Shards), i, i+1)
+	return v.leastCrowded(v.ranked(layout.On, usable), layout, layouts)
+}
+
+// dataFirst gives the data pieces to the backends that are cheapest to read.
+func (v *view) dataFirst(layout Layout) {
+	rand.Shuffle(len(layout.Shards), func(i, j int) {
+		layout.Shards[i], layout.Shards[j] = layout.Shards[j], layout.Shards[i]
+	})
+	slices.SortStableFunc(layout.Shards, func(a, b Shard) int {
+		return cmp.Compare(v.member(a.Backend).readCost(), v.member(b.Backend).readCost())
+	})
+}
+
+// readCost orders backends by egress price, and local before remote.
+func (m *member) readCost() float64 {
+	return m.price.EgressTB + 1e-6*float64(boolInt(m.Kind != kindLocal))
+}

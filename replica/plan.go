@@ -1,0 +1,84 @@
+package replica
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// A Plan is how a policy would store something now.
+type Plan struct {
+	Policy       string          `json:"policy"`
+	Layouts      []PlannedLayout `json:"layouts"`
+	Tolerance    int             `json:"tolerance"` // in domains
+	MinTolerance int             `json:"min_tolerance"`
+	Overhead     float64         `json:"overhead"` // bytes stored for each byte
+	MonthlyCost  float64         `json:"monthly_cost"`
+	Writable     bool            `json:"writable"`
+	Problem      string          `json:"problem"` // empty if the backends meet the policy
+}
+
+// A PlannedLayout is one layout of a Plan. Where more backends qualify than
+// it needs, each segment draws its own.
+type PlannedLayout struct {
+	On       string   `json:"on"`
+	Code     string   `json:"code"`
+	Backends []string `json:"backends"`
+}
+
+// Explain says how a policy would store size bytes now.
+func (s *Store) Explain(policyName string, size int64) Plan {
+	v := s.view()
+	policy, _ := s.policy(policyName)
+	p := v.place(policy, (*member).online)
+	plan := Plan{
+		Policy: policyName, Layouts: []PlannedLayout{}, Tolerance: max(0, p.tolerance), MinTolerance: p.minTolerance,
+		Writable: p.writable(), Problem: v.shortfall(policy, p, (*member).online),
+	}
+	for _, layout := range p.layouts {
+		planned := PlannedLayout{On: layout.On, Code: layout.Code.String()}
+		for _, shard := range layout.Shards {
+			m := v.member(shard.Backend)
+			planned.Backends = append(planned.Backends, m.Name)
+			plan.MonthlyCost += m.price.StorageTBMonth * float64(size) / float64(layout.Code.K) / terabyte
+		}
+		slices.Sort(planned.Backends)
+		plan.Overhead += float64(layout.Code.width()) / float64(layout.Code.K)
+		plan.Layouts = append(plan.Layouts, planned)
+	}
+	return plan
+}
+
+// shortfall says why a placement is less than its policy asks, if it is.
+func (v *view) shortfall(policy Policy, p placement, usable func(*member) bool) string {
+	var reasons []string
+	places, _ := v.resolve(policy)
+	for _, place := range places {
+		if have := len(v.ranked(place.On, usable)); have < place.Code.width() {
+			reasons = append(reasons, fmt.Sprintf("%v on %q needs %d backends, and %d can be used",
+				place.Code, place.On, place.Code.width(), have))
+		}
+	}
+	switch {
+	case !p.writable() && p.tolerance >= 0:
+		reasons = append(reasons, fmt.Sprintf("a write would survive the loss of %d domains and min_tolerance is %d, so writes are refused",
+			p.tolerance, p.minTolerance))
+	case !p.writable():
+		reasons = append(reasons, "writes are refused")
+	case !p.whole && len(reasons) == 0:
+		reasons = append(reasons, fmt.Sprintf("the backends lie in too few domains, so layouts are narrowed to reach min_tolerance %d", p.minTolerance))
+	}
+	return strings.Join(reasons, "; ")
+}
+
+// refusal is the error for a write that cannot reach its min_tolerance.
+func (v *view) refusal(policy Policy, p placement, usable func(*member) bool, causes []error) error {
+	for _, m := range slices.Concat(v.members, v.strays) {
+		if !m.online() && !m.leaving && len(causes) == 0 {
+			causes = append(causes, &offlineError{m.Name, m.problem})
+		}
+	}
+	err := fmt.Errorf("%w: policy %q: %s", ErrUnavailable, policy.Name, v.shortfall(policy, p, usable))
+	return errors.Join(append([]error{err}, causes...)...)
+}

@@ -1,0 +1,236 @@
+package replica
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+var (
+	errNotProbed     = errors.New("it has not answered yet")
+	errNotConfigured = errors.New("it is not in the configuration; add it again, or give it up with `backend drain`")
+)
+
+// A BackendRecord is what the owner's log keeps of a backend.
+type BackendRecord struct {
+	ID       ID       `cbor:"1,keyasint"`
+	Name     string   `cbor:"2,keyasint"`
+	Kind     string   `cbor:"3,keyasint"`
+	Location string   `cbor:"4,keyasint"`
+	Domain   string   `cbor:"5,keyasint,omitempty"`
+	Tags     []string `cbor:"6,keyasint,omitempty"`
+	Fallback bool     `cbor:"7,keyasint,omitempty"`
+	Service  Service  `cbor:"8,keyasint,omitempty"`
+}
+
+// Service says whether a backend takes new shards.
+type Service int
+
+// The stages of leaving.
+const (
+	InService Service = iota
+	Draining
+	Drained
+)
+
+// A Standing is what this index has seen of a backend. It is not logged.
+type Standing struct {
+	Distrust     float64   // 0 to 1, from failed checks
+	OfflineSince time.Time // zero while online
+	AuditMonth   int       // months since year 0
+	AuditBytes   int64     // read by audits in that month
+	Scrubbed     [2]ID     // the safe and the shard that the scrub has reached
+}
+
+// A Pool is an owner's backends and what is known of them.
+type Pool struct {
+	owner        ID
+	offlineGrace time.Duration
+	log          *slog.Logger
+	now          func() time.Time
+
+	current atomic.Pointer[view]
+
+	probeCtx   context.Context // outlives the callers that wait for a probe
+	stopProbes context.CancelFunc
+	probes     sync.WaitGroup
+
+	mu        sync.Mutex
+	attached  []*attached
+	records   map[ID]BackendRecord
+	standings map[ID]Standing
+}
+
+func newPool(o Options) *Pool {
+	p := &Pool{
+		owner: o.Owner, offlineGrace: o.OfflineGrace, log: o.Logger, now: o.Now,
+		records: map[ID]BackendRecord{}, standings: map[ID]Standing{},
+	}
+	p.probeCtx, p.stopProbes = context.WithCancel(context.Background())
+	p.update(func() {})
+	return p
+}
+
+// Close ends the probes. It does not close the drivers.
+func (p *Pool) Close() {
+	p.update(p.stopProbes)
+	p.probes.Wait()
+}
+
+// Attach adds a backend, which is offline until it has been probed.
+func (p *Pool) Attach(spec BackendSpec) {
+	p.update(func() {
+		if !slices.ContainsFunc(p.attached, func(b *attached) bool { return b.Location == spec.Location }) {
+			p.attached = append(p.attached, &attached{BackendSpec: spec, pool: p, problem: errNotProbed, free: -1})
+		}
+	})
+}
+
+// Remember takes in records from the owner's log.
+func (p *Pool) Remember(records ...BackendRecord) {
+	p.update(func() {
+		for _, record := range records {
+			p.records[record.ID] = record
+		}
+	})
+}
+
+// Records returns what the owner's log should say of each backend.
+func (p *Pool) Records() []BackendRecord {
+	var records []BackendRecord
+	for _, m := range p.view().members {
+		records = append(records, m.BackendRecord)
+	}
+	return records
+}
+
+// Standings returns what is worth keeping across a restart.
+func (p *Pool) Standings() map[ID]Standing {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return maps.Clone(p.standings)
+}
+
+// RestoreStandings takes back what Standings returned.
+func (p *Pool) RestoreStandings(standings map[ID]Standing) {
+	p.update(func() { maps.Copy(p.standings, standings) })
+}
+
+func (p *Pool) updateStanding(id ID, change func(*Standing)) {
+	p.update(func() {
+		standing := p.standings[id]
+		change(&standing)
+		p.standings[id] = standing
+	})
+}
+
+// judge moves a backend's reputation: down fast, up slowly.
+func (p *Pool) judge(id ID, honest bool) {
+	p.updateStanding(id, func(s *Standing) {
+		if honest {
+			s.Distrust *= 0.95
+		} else {
+			s.Distrust += (1 - s.Distrust) * 0.2
+		}
+	})
+}
+
+func (p *Pool) setProblem(b *attached, problem error) {
+	switch {
+	case problem == nil && b.problem != nil && !errors.Is(b.problem, errNotProbed):
+		p.log.Info("backend is online", "backend", b.Name)
+		b.putAfter = time.Time{}
+	case problem != nil && b.problem == nil:
+		p.log.Warn("backend is offline", "backend", b.Name, "reason", problem)
+	}
+	b.problem = problem
+}
+
+func (p *Pool) view() *view { return p.current.Load() }
+
+// update makes a change under the lock, and publishes the view that results.
+func (p *Pool) update(change func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	change()
+	p.presume()
+
+	v := &view{byID: map[ID]*member{}, offlineGrace: p.offlineGrace, now: p.now}
+	for _, b := range p.attached {
+		m := &member{
+			BackendRecord: BackendRecord{b.id, b.Name, b.Kind, b.Location, b.Domain, b.Tags, b.Fallback, p.records[b.id].Service},
+			backend:       b, price: b.Price, problem: b.problem, free: b.free, putAfter: b.putAfter,
+		}
+		if p.holder(b.id) == b {
+			v.add(m)
+		} else {
+			v.strays = append(v.strays, m)
+		}
+	}
+	for _, id := range slices.SortedFunc(maps.Keys(p.records), ID.Compare) {
+		if v.byID[id] == nil {
+			v.add(&member{BackendRecord: p.records[id], problem: errNotConfigured, free: -1})
+		}
+	}
+	for _, m := range v.members {
+		m.Standing = p.standings[m.ID]
+		if m.online() {
+			m.OfflineSince = time.Time{}
+		} else if m.OfflineSince.IsZero() {
+			m.OfflineSince = p.now()
+		}
+		p.standings[m.ID] = m.Standing
+	}
+	v.settleService()
+	p.current.Store(v)
+}
+
+// presume gives a backend that has shown no marker the id last seen at its
+// location or, failing that, under its name.
+func (p *Pool) presume() {
+	for _, b := range p.attached {
+		if b.id != (ID{}) {
+			continue
+		}
+		for _, record := range p.records {
+			if record.Location == b.Location && (!b.known || record.Service != Drained) {
+				b.id, b.known = record.ID, true
+			}
+		}
+	}
+	for _, b := range p.attached {
+		for _, record := range p.records {
+			if b.id == (ID{}) && record.Name == b.Name && record.Service != Drained && p.holder(record.ID) == nil {
+				b.id, b.known = record.ID, true
+			}
+		}
+	}
+}
+
+// holder returns the attached backend that stands for id: the online one, or
+// else the one at its recorded location.
+func (p *Pool) holder(id ID) *attached {
+	var best *attached
+	rank := func(b *attached) int {
+		return cmp.Or(2*boolInt(b.problem == nil), boolInt(p.records[id].Location == b.Location))
+	}
+	for _, b := range p.attached {
+		if id != (ID{}) && b.id == id && (best == nil || rank(b) > rank(best)) {
+			best = b
+		}
+	}
+	return best
+}
+
+func boolInt(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}

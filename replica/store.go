@@ -1,0 +1,113 @@
+// Package replica keeps ciphertext on backends. It gathers it into segments,
+// codes and places them by policy, checks every byte that it reads, and audits,
+// repairs and collects shards. It never sees a key or a name.
+package replica
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/p2cstore/p2cstore/internal/batch"
+	"github.com/p2cstore/p2cstore/pos"
+	"github.com/p2cstore/p2cstore/replica/internal/cache"
+	"github.com/p2cstore/p2cstore/replica/internal/erasure"
+	"github.com/p2cstore/p2cstore/replica/internal/memory"
+)
+
+var (
+	// ErrUnavailable means that too few backends can be used just now.
+	ErrUnavailable = errors.New("too few backends are available")
+	// ErrLost means damage past a segment's tolerance.
+	ErrLost = errors.New("too many shards are missing or damaged")
+	// ErrNoBackend means that no backend has that name.
+	ErrNoBackend = errors.New("no such backend")
+	// ErrNoSegment means that a Catalog does not have a segment, or no longer.
+	ErrNoSegment = errors.New("no such segment")
+)
+
+const (
+	defaultMemory  = 192 << 20
+	cachedTrailers = 1024 // 8 KiB each for a full shard of 4+2
+)
+
+// Options configure a Store.
+type Options struct {
+	Owner    ID     // names the folder of this owner's markers on each backend
+	Dir      string // for the spool and the cache
+	Catalog  Catalog
+	Policies []Policy
+
+	Memory       int64 // for buffers; 0 is the default
+	CacheSize    int64 // 0 is no cache
+	CacheMaxAge  time.Duration
+	OfflineGrace time.Duration // before an offline backend's shards are rebuilt elsewhere
+
+	Logger *slog.Logger
+	Now    func() time.Time
+}
+
+// A Store keeps the segments of one owner's safes.
+type Store struct {
+	*Pool
+	catalog  Catalog
+	policies []Policy
+	spoolDir string
+
+	// Clients fill and drain buffers at their own pace, so nobody waits for
+	// those two budgets: a writer falls back to the spool and a reader to a
+	// small window. Only backend I/O holds the budget that is waited for.
+	filling, reading, coding *memory.Budget
+	mending                  *memory.Budget // apart, so that repair never holds up a write
+	buffers                  memory.Buffers
+	codecs                   erasure.Codecs
+	trailers                 *lru.Cache[pos.Root, pos.Trailer]
+	cache                    *cache.Cache
+
+	pins    pins
+	damaged chan struct{}
+
+	packsMu sync.Mutex
+	packs   map[packKey]*batch.Queue[*packed]
+}
+
+// Open returns a Store with no backends yet.
+func Open(o Options) (*Store, error) {
+	for _, policy := range o.Policies {
+		if err := policy.check(); err != nil {
+			return nil, fmt.Errorf("policy %q: %w", policy.Name, err)
+		}
+	}
+	budget := cmp.Or(o.Memory, defaultMemory)
+	s := &Store{
+		Pool:     newPool(o),
+		catalog:  o.Catalog,
+		policies: o.Policies,
+		spoolDir: filepath.Join(o.Dir, "spool"),
+		filling:  memory.NewBudget(budget / 2),
+		reading:  memory.NewBudget(budget / 4),
+		coding:   memory.NewBudget(budget / 4),
+		mending:  memory.NewBudget(budget / 2),
+		damaged:  make(chan struct{}, 1),
+		packs:    map[packKey]*batch.Queue[*packed]{},
+	}
+	err := errors.Join(os.RemoveAll(s.spoolDir), os.MkdirAll(s.spoolDir, 0o700))
+	if err != nil {
+		return nil, fmt.Errorf("preparing the spool: %w", err)
+	}
+	if s.cache, err = cache.Open(filepath.Join(o.Dir, "cache"), o.CacheSize, o.CacheMaxAge, o.Now); err != nil {
+		return nil, fmt.Errorf("opening the cache: %w", err)
+	}
+	s.trailers, err = lru.New[pos.Root, pos.Trailer](cachedTrailers)
+	return s, err
+}
+
+// Damaged signals when a shard was found bad, so that repair can start at once.
+func (s *Store) Damaged() <-chan struct{} { return s.damaged }

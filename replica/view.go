@@ -1,0 +1,105 @@
+package replica
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+)
+
+// A view is the pool at one moment. It never changes, so that placement and
+// health are pure functions of it.
+type view struct {
+	members []*member
+	byID    map[ID]*member
+	strays  []*member // attached, but with no id of their own
+
+	admitted     sync.Map // names of the policies that can be written
+	offlineGrace time.Duration
+	now          func() time.Time
+}
+
+// A member is one backend in a view.
+type member struct {
+	BackendRecord
+	Standing
+	backend  *attached // nil if it is only on record
+	price    Price
+	problem  error
+	free     int64
+	putAfter time.Time
+	leaving  bool // takes no new shards, and gives up those it has
+}
+
+func (v *view) add(m *member) {
+	v.members = append(v.members, m)
+	v.byID[m.ID] = m
+}
+
+func (v *view) settleService() {
+	others := map[string]bool{}
+	for _, m := range v.members {
+		if m.leaving = m.Service != InService; !m.leaving && !m.Fallback {
+			others[m.domain()] = true
+		}
+	}
+	for _, m := range v.members {
+		m.leaving = m.leaving || m.Fallback && len(others) >= 2
+	}
+}
+
+// member never returns nil: an id that nothing is known of is offline for good.
+func (v *view) member(id ID) *member {
+	if m := v.byID[id]; m != nil {
+		return m
+	}
+	return &member{BackendRecord: BackendRecord{ID: id, Name: id.String()}, problem: errNotConfigured, leaving: true}
+}
+
+// named prefers a configured backend to one that is only on record.
+func (v *view) named(name string) (*member, error) {
+	var found *member
+	var names []string
+	for _, m := range slices.Concat(v.members, v.strays) {
+		if strings.EqualFold(m.Name, name) && (found == nil || found.backend == nil && m.Service != Drained) {
+			found = m
+		}
+		if m.backend != nil || m.Service != Drained {
+			names = append(names, m.Name)
+		}
+	}
+	if found == nil {
+		return nil, fmt.Errorf("%w: %q (there are: %q)", ErrNoBackend, name, names)
+	}
+	return found, nil
+}
+
+// awaited says whether a backend is online, or may still be expected back.
+func (v *view) awaited(m *member) bool {
+	return m.online() || !m.OfflineSince.IsZero() && v.now().Sub(m.OfflineSince) < v.offlineGrace
+}
+
+func (m *member) online() bool { return m.problem == nil }
+
+// domain tells named domains from the backends that are their own.
+func (m *member) domain() string {
+	if m.Domain != "" {
+		return "domain " + strings.ToLower(m.Domain)
+	}
+	return string(m.ID[:])
+}
+
+func (m *member) matches(on string) bool {
+	is := func(label string) bool { return strings.EqualFold(label, on) }
+	return is(anyBackend) || is(m.Name) || is(m.Kind) || slices.ContainsFunc(m.Tags, is)
+}
+
+// each runs do on all items side by side, and waits.
+func each[T any](items []T, do func(i int, item T)) {
+	var running sync.WaitGroup
+	for i, item := range items {
+		running.Go(func() { do(i, item) })
+	}
+	running.Wait()
+}
