@@ -1,0 +1,208 @@
+// Package link carries calls between libp2p hosts. It listens, dials, and
+// notices a dead connection; whom to trust is its caller's business.
+package link
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/libp2p/go-libp2p"
+	"github.com/libp2p/go-libp2p/core/connmgr"
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
+	tls "github.com/libp2p/go-libp2p/p2p/security/tls"
+	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
+	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
+	"github.com/libp2p/go-libp2p/x/rate"
+)
+
+// Times are counted in ticks, which a suspended or starved process skips.
+const (
+	tick = 500 * time.Millisecond
+	// silentTicks without a byte, while a call waits, mean a dead connection.
+	silentTicks = 8
+	// strangerTicks is how long a connection has to get itself admitted.
+	strangerTicks = 20
+	// closeTimeout bounds the wait for calls that hang in a system call.
+	closeTimeout = 5 * time.Second
+)
+
+// ErrClosed means that the Host was closed.
+var ErrClosed = errors.New("the p2p node is stopped")
+
+// A Host is one end of all a node's connections.
+type Host struct {
+	host host.Host
+	// ctx ends with Close, which waits for tasks.
+	ctx   context.Context
+	stop  context.CancelCauseFunc
+	tasks sync.WaitGroup
+	// bulkMoves counts progress of the calls that others may be queued behind.
+	bulkMoves atomic.Uint64
+
+	mu      sync.Mutex
+	conns   map[network.Conn]*connState
+	remotes map[peer.ID]*remote
+}
+
+type connState struct {
+	heard, admitted, dead atomic.Bool
+	// waiting counts the calls that expect bytes.
+	waiting     atomic.Int32
+	silent, age int // in ticks; watch alone uses them
+}
+
+// New returns a Host that neither listens nor answers yet.
+func New(key crypto.PrivKey) (*Host, error) {
+	resources, err := newResourceManager()
+	if err != nil {
+		return nil, err
+	}
+	inner, err := libp2p.New(
+		libp2p.Identity(key),
+		libp2p.UserAgent("p2cstore"),
+		libp2p.NoListenAddrs,
+		libp2p.Transport(quic.NewTransport),
+		// With port reuse, a second node could take the same port unnoticed.
+		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()),
+		libp2p.Security(tls.ID, tls.New),
+		libp2p.ResourceManager(resources),
+		// Nothing is trimmed: watch drops strangers, and the rest are wanted.
+		libp2p.ConnectionManager(connmgr.NullConnMgr{}),
+		// A few dead peers would otherwise switch UDP or IPv6 off for all.
+		libp2p.UDPBlackHoleSuccessCounter(nil),
+		libp2p.IPv6BlackHoleSuccessCounter(nil),
+		// A fixed answer keeps AutoNAT from asking.
+		libp2p.ForceReachabilityPrivate(),
+		libp2p.DisableIdentifyAddressDiscovery(),
+		libp2p.DisableRelay(),
+		libp2p.DisableMetrics(),
+		libp2p.Ping(false),
+	)
+	if err != nil {
+		return nil, errors.Join(err, resources.Close())
+	}
+	h := &Host{host: inner, conns: map[network.Conn]*connState{}, remotes: map[peer.ID]*remote{}}
+	h.ctx, h.stop = context.WithCancelCause(context.Background())
+	h.Go(h.watch)
+	return h, nil
+}
+
+// newResourceManager replaces libp2p's limits, which vary with the machine and
+// are too tight for several nodes behind one address.
+func newResourceManager() (network.ResourceManager, error) {
+	limits := rcmgr.PartialLimitConfig{
+		System:      rcmgr.ResourceLimits{ConnsInbound: 1024, StreamsInbound: 4096, Memory: 512 << 20},
+		Transient:   rcmgr.ResourceLimits{ConnsInbound: 256, StreamsInbound: 1024},
+		PeerDefault: rcmgr.ResourceLimits{ConnsInbound: 16, StreamsInbound: 4 * maxCalls, Memory: 128 << 20},
+	}
+	const connsPerAddress = 128
+	newConns := rate.Limit{RPS: 16, Burst: connsPerAddress}
+	return rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(limits.Build(rcmgr.InfiniteLimits)),
+		rcmgr.WithMetricsDisabled(),
+		rcmgr.WithLimitPerSubnet(
+			[]rcmgr.ConnLimitPerSubnet{{PrefixLength: 32, ConnCount: connsPerAddress}},
+			[]rcmgr.ConnLimitPerSubnet{{PrefixLength: 56, ConnCount: connsPerAddress}}),
+		rcmgr.WithConnRateLimiters(&rate.Limiter{
+			NetworkPrefixLimits: []rate.PrefixLimit{{Prefix: loopback4}, {Prefix: loopback6}},
+			SubnetRateLimiter: rate.SubnetLimiter{
+				IPv4SubnetLimits: []rate.SubnetLimit{{PrefixLength: 32, Limit: newConns}},
+				IPv6SubnetLimits: []rate.SubnetLimit{{PrefixLength: 56, Limit: newConns}},
+				GracePeriod:      time.Minute,
+			},
+		}))
+}
+
+// ID returns the host's id.
+func (h *Host) ID() peer.ID { return h.host.ID() }
+
+// Connected reports whether there is a connection to id.
+func (h *Host) Connected(id peer.ID) bool { return h.newestConn(id) != nil }
+
+// Go runs task until Close, which ends its context and waits for it. After
+// Close it returns false.
+func (h *Host) Go(task func(context.Context)) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.ctx.Err() != nil {
+		return false
+	}
+	h.tasks.Go(func() { task(h.ctx) })
+	return true
+}
+
+// Close ends every connection and task.
+func (h *Host) Close() error {
+	h.mu.Lock()
+	h.stop(ErrClosed)
+	h.mu.Unlock()
+	// Connections go first, while their socket can still tell the other side.
+	for _, conn := range h.host.Network().Conns() {
+		_ = conn.Close()
+	}
+	err := h.host.Close()
+	done := make(chan struct{})
+	go func() {
+		h.tasks.Wait()
+		close(done)
+	}()
+	select {
+	case <-done:
+		return err
+	case <-time.After(closeTimeout):
+		return errors.Join(err, errors.New("the p2p node stopped with calls still hanging"))
+	}
+}
+
+func (h *Host) state(conn network.Conn) *connState {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.conns[conn] == nil {
+		h.conns[conn] = &connState{}
+	}
+	return h.conns[conn]
+}
+
+// watch closes connections that are dead or that belong to strangers. A killed
+// process says nothing over QUIC, whose own timeout is 30 s.
+func (h *Host) watch(ctx context.Context) {
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		for _, conn := range h.host.Network().Conns() {
+			if h.state(conn).expired() {
+				h.Go(func(context.Context) { _ = conn.Close() })
+			}
+		}
+		h.mu.Lock()
+		for conn := range h.conns {
+			if conn.IsClosed() {
+				delete(h.conns, conn)
+			}
+		}
+		h.mu.Unlock()
+	}
+}
+
+// expired counts one tick.
+func (s *connState) expired() bool {
+	s.age++
+	if s.silent++; s.heard.Swap(false) || s.waiting.Load() == 0 {
+		s.silent = 0
+	}
+	if s.silent >= silentTicks {
+		s.dead.Store(true)
+	}
+	return s.dead.Load() || s.age >= strangerTicks && !s.admitted.Load()
+}

@@ -1,0 +1,177 @@
+package wire
+
+import (
+	"cmp"
+	"crypto"
+	"crypto/ed25519"
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/p2cstore/p2cstore/backends"
+)
+
+// An Op is what a request asks for.
+type Op uint16
+
+// The operations.
+const (
+	OpHello Op = iota + 1
+	OpJoin
+	OpPut
+	OpGet
+	OpStat
+	OpList
+	OpDelete
+	OpSpace
+	OpProve
+)
+
+// A Request starts a call.
+type Request struct {
+	Op          Op          `cbor:"1,keyasint"`
+	Certificate Certificate `cbor:"2,keyasint"`
+	Name        string      `cbor:"3,keyasint,omitempty"`
+	Offset      int64       `cbor:"4,keyasint,omitempty"`
+	Size        int64       `cbor:"5,keyasint,omitempty"`
+	Card        Card        `cbor:"6,keyasint,omitzero"`
+	Secret      []byte      `cbor:"7,keyasint,omitempty"`
+}
+
+// A Reply ends a call.
+type Reply struct {
+	Status      Status      `cbor:"1,keyasint"`
+	Certificate Certificate `cbor:"2,keyasint,omitzero"`
+	Message     string      `cbor:"3,keyasint,omitempty"`
+	Size        int64       `cbor:"5,keyasint,omitempty"`
+	Card        Card        `cbor:"6,keyasint,omitzero"`
+}
+
+// A Card is what a node says about itself.
+type Card struct {
+	Addrs []string `cbor:"1,keyasint,omitempty"`
+	Lends bool     `cbor:"2,keyasint,omitempty"`
+}
+
+// An Entry is one blob of a listing.
+type Entry struct {
+	_    struct{} `cbor:",toarray"`
+	Name string
+	Size int64
+}
+
+// A Status is the outcome of a call. Zero is none, so that an empty reply
+// acknowledges nothing.
+type Status uint16
+
+// The outcomes.
+const (
+	StatusOK Status = iota + 1
+	StatusFailed
+	StatusNotFound
+	StatusShortBlob
+	StatusFull
+	StatusRefused
+	StatusStalled
+	StatusBadName
+	StatusUnsupported
+)
+
+func (s Status) sentinel() error {
+	switch s {
+	case StatusNotFound:
+		return backends.ErrNotFound
+	case StatusShortBlob:
+		return backends.ErrShortBlob
+	case StatusFull:
+		return backends.ErrFull
+	case StatusRefused:
+		return backends.ErrRefused
+	case StatusStalled:
+		return backends.ErrStalled
+	case StatusBadName:
+		return backends.ErrBadName
+	case StatusUnsupported:
+		return errors.ErrUnsupported
+	}
+	return nil
+}
+
+// A Failure is an error whose message is meant for the other side.
+type Failure struct {
+	Status  Status
+	Message string
+}
+
+// Refuse returns a Failure that matches backends.ErrRefused.
+func Refuse(message string) error { return &Failure{Status: StatusRefused, Message: message} }
+
+func (f *Failure) Error() string {
+	outcome := cmp.Or(f.Unwrap(), errors.New("failed")).Error()
+	if f.Message == "" {
+		return outcome
+	}
+	return outcome + ": " + f.Message
+}
+
+func (f *Failure) Unwrap() error { return f.Status.sentinel() }
+
+// ReplyTo returns the reply for err. Only a Failure's text leaves the machine:
+// other errors name its folders.
+func ReplyTo(err error) Reply {
+	if failure, ok := errors.AsType[*Failure](err); ok {
+		return Reply{Status: failure.Status, Message: failure.Message}
+	}
+	for status := StatusNotFound; status <= StatusUnsupported; status++ {
+		if errors.Is(err, status.sentinel()) {
+			return Reply{Status: status}
+		}
+	}
+	return Reply{Status: StatusFailed, Message: "the peer's log has the cause"}
+}
+
+// Err returns the Failure that r reports, with its text made safe to print, or nil.
+func (r Reply) Err() error {
+	if r.Status == StatusOK {
+		return nil
+	}
+	printable := strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return -1
+	}, r.Message)
+	return &Failure{Status: r.Status, Message: fmt.Sprintf("%.200s", printable)}
+}
+
+const certificateContext = "p2cstore node certificate v1\x00"
+
+// A Certificate is an owner's word that a node acts for it. It is no secret:
+// the transport proves which node is speaking.
+type Certificate struct {
+	Owner     []byte `cbor:"1,keyasint"`
+	Signature []byte `cbor:"2,keyasint"`
+}
+
+// Certify signs node's id with an Ed25519 key.
+func Certify(owner crypto.Signer, node peer.ID) (Certificate, error) {
+	public, ok := owner.Public().(ed25519.PublicKey)
+	if !ok {
+		return Certificate{}, errors.New("the owner's key is not an Ed25519 key")
+	}
+	signature, err := owner.Sign(rand.Reader, []byte(certificateContext+string(node)), crypto.Hash(0))
+	return Certificate{Owner: public, Signature: signature}, err
+}
+
+// Verify returns the owner's key in hex, or false unless c certifies node.
+func (c Certificate) Verify(node peer.ID) (owner string, ok bool) {
+	if len(c.Owner) != ed25519.PublicKeySize || !ed25519.Verify(c.Owner, []byte(certificateContext+string(node)), c.Signature) {
+		return "", false
+	}
+	return hex.EncodeToString(c.Owner), true
+}

@@ -1,0 +1,191 @@
+package p2p
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"maps"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/ticket"
+	"github.com/p2cstore/p2cstore/p2p/internal/wire"
+)
+
+const (
+	defaultValidity = 24 * time.Hour
+	maxOpenInvites  = 1000
+	// expiredMemory is how long an unused ticket is still called expired rather than unknown.
+	expiredMemory = 30 * 24 * time.Hour
+	askAgain      = "; ask for a new one from `p2cstore invite`"
+)
+
+// ErrBadTicket means that the text given to Join is no ticket that this node
+// could use, so that nobody was contacted.
+var ErrBadTicket = errors.New("bad ticket")
+
+// Invite returns a ticket that one other owner can Join with, for validFor or,
+// if that is zero, 24 hours. It is one word of letters and digits, and a secret.
+// A node that only dials gives the addresses at which it last listened.
+func (n *Node) Invite(validFor time.Duration) (string, error) {
+	if validFor < 0 {
+		return "", errors.New("a ticket cannot be valid for a negative time")
+	}
+	now := time.Now()
+	t := ticket.Ticket{Expires: now.Add(cmp.Or(validFor, defaultValidity)), Endpoints: reachable(n.snapshot().Bound)}
+	if len(t.Endpoints) == 0 {
+		return "", errors.New("this node has no address to put in a ticket; run it with --p2p HOST:PORT first")
+	}
+	key, err := n.host.ID().ExtractPublicKey()
+	if err != nil {
+		return "", err
+	}
+	raw, err := key.Raw()
+	if err != nil {
+		return "", err
+	}
+	copy(t.NodeKey[:], raw)
+	_, _ = rand.Read(t.Secret[:]) // It never fails.
+	err = n.update(func(s *state) error {
+		open := 0
+		maps.DeleteFunc(s.Invites, func(_ string, i invite) bool {
+			if i.UsedBy == "" && now.Before(i.Expires) {
+				open++
+			}
+			return i.UsedBy == "" && now.Sub(i.Expires) > expiredMemory
+		})
+		if open >= maxOpenInvites {
+			return fmt.Errorf("%d tickets are open, which is the limit; wait until some are used or expire", open)
+		}
+		s.Invites[fingerprint(t.Secret[:])] = invite{Expires: t.Expires.UTC()}
+		return nil
+	})
+	if err != nil {
+		return "", err
+	}
+	return t.Encode(), nil
+}
+
+// fingerprint stands for a secret in the state file.
+func fingerprint(secret []byte) string {
+	sum := sha256.Sum256(secret)
+	return hex.EncodeToString(sum[:])
+}
+
+// redeem spends a ticket on a meeting's owner. That owner may show it again,
+// even after it has expired, since the first reply may have been lost.
+func (s *state) redeem(secret []byte, m meeting) error {
+	i, issued := s.Invites[fingerprint(secret)]
+	switch {
+	case !issued:
+		return wire.Refuse("the inviter does not know this ticket" + askAgain)
+	case i.UsedBy != "" && i.UsedBy != m.owner:
+		return wire.Refuse("this ticket was already used by someone else" + askAgain)
+	case i.UsedBy == "" && !time.Now().Before(i.Expires):
+		return wire.Refuse("this ticket expired at " + i.Expires.Format(time.RFC3339) + askAgain)
+	}
+	i.UsedBy = m.owner
+	s.Invites[fingerprint(secret)] = i
+	s.Owners[m.owner] = true
+	return s.remember(m)
+}
+
+// Join uses a ticket, and returns the inviter. From then on the two owners
+// trust each other, and whichever side lends is a backend of the other. Spaces,
+// line breaks and letter case in the ticket do not matter.
+//
+// A ticket that this node has used before succeeds at once, even if the inviter
+// is down. One that the inviter turns down gives backends.ErrRefused, and text
+// that is no ticket ErrBadTicket. After any other error, Join can be tried again.
+func (n *Node) Join(ctx context.Context, text string) (Peer, error) {
+	t, err := ticket.Decode(text)
+	if err != nil {
+		return Peer{}, fmt.Errorf("%w: %w", ErrBadTicket, err)
+	}
+	key, err := crypto.UnmarshalEd25519PublicKey(t.NodeKey[:])
+	if err != nil {
+		return Peer{}, fmt.Errorf("%w: %w", ErrBadTicket, err)
+	}
+	id, err := peer.IDFromPublicKey(key)
+	if err != nil {
+		return Peer{}, fmt.Errorf("%w: %w", ErrBadTicket, err)
+	}
+	if id == n.host.ID() {
+		return Peer{}, fmt.Errorf("%w: this node made it; use it on the other machine, or with another --home", ErrBadTicket)
+	}
+	if err := n.join(ctx, id, t); err != nil {
+		if _, answered := errors.AsType[*wire.Failure](err); !answered && time.Now().After(t.Expires) {
+			err = fmt.Errorf("%w; the ticket has also expired%s", err, askAgain)
+		}
+		return Peer{}, fmt.Errorf("join %s: %w", nameOf(id), err)
+	}
+	return n.record(n.snapshot(), id), nil
+}
+
+func (n *Node) join(ctx context.Context, id peer.ID, t ticket.Ticket) error {
+	done, err := n.beginJoin(ctx, id)
+	if err != nil {
+		return err
+	}
+	defer done()
+	used := fingerprint(append(t.Secret[:], n.owner+string(id)...))
+	if n.snapshot().Joined[used] {
+		return nil
+	}
+	m, err := n.meet(ctx, id, wire.Request{Op: wire.OpJoin, Secret: t.Secret[:]}, link.Addresses(t.Endpoints...))
+	if err != nil {
+		return err
+	}
+	err = n.update(func(s *state) error {
+		s.Joined[used], s.Owners[m.owner] = true, true
+		return s.remember(m)
+	})
+	n.setOnline(id, err)
+	return err
+}
+
+// beginJoin makes awaitJoin wait for id until done is called.
+func (n *Node) beginJoin(ctx context.Context, id peer.ID) (done func(), err error) {
+	finished := make(chan struct{})
+	for {
+		n.mu.Lock()
+		_, busy := n.joining[id]
+		if !busy {
+			n.joining[id] = finished
+		}
+		n.mu.Unlock()
+		if !busy {
+			break
+		}
+		if err := n.awaitJoin(ctx, id); err != nil {
+			return nil, err
+		}
+	}
+	return func() {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		delete(n.joining, id)
+		close(finished)
+	}, nil
+}
+
+// awaitJoin holds back an inviter's first calls, which can overtake its reply.
+func (n *Node) awaitJoin(ctx context.Context, id peer.ID) error {
+	n.mu.Lock()
+	finished, busy := n.joining[id]
+	n.mu.Unlock()
+	if busy {
+		select {
+		case <-finished:
+		case <-ctx.Done():
+		}
+	}
+	return ctx.Err()
+}

@@ -1,0 +1,181 @@
+// Package p2p runs a libp2p node that makes a peer a backends.Backend, and
+// that can lend space to peers in turn.
+//
+// Trust is between owners. One invites and the other joins; from then on each
+// admits any node that the other's key has certified. A node contacts only the
+// addresses that its user gave it and those that admitted peers told it.
+package p2p
+
+import (
+	"cmp"
+	"context"
+	"crypto"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"sync"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/p2p/internal/lending"
+	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/ticket"
+	"github.com/p2cstore/p2cstore/p2p/internal/wire"
+)
+
+// Options say how to run a Node. Dir and Owner are required.
+type Options struct {
+	// Dir holds the node's key, tickets, trusted owners and known peers. It is
+	// made if missing. The caller sees to it that one Node uses it at a time.
+	Dir string
+	// Listen is HOST:PORT for both QUIC and TCP. Port 0 picks one, the same as
+	// last time if that is free. With no address the node only dials.
+	Listen string
+	// Owner is the owner's Ed25519 key. It signs once, to certify the node.
+	Owner crypto.Signer
+	// Lend, if set, offers space to trusted owners.
+	Lend *Lending
+	// Logger may be nil.
+	Logger *slog.Logger
+	// OnLender, if set, gets a lending peer and its Backend whenever the peer is
+	// new or its record has changed. Peers known before Start are not repeated:
+	// Node.Peers has them. Calls come one at a time from the node's own goroutine,
+	// perhaps before Start returns. They may use the Node, except for Close.
+	OnLender func(Peer, backends.Backend)
+}
+
+// Lending is the space that a node offers.
+type Lending struct {
+	// Store keeps the blobs, and must be for this node alone. Give the bare
+	// driver: the node sets its own limits.
+	Store backends.Backend
+	// Quota is the most bytes that all owners together may keep there. A blob
+	// counts for at least 4 KiB, and a replacement needs room beside the original.
+	Quota int64
+}
+
+// A Node is a running libp2p node. It is safe for concurrent use.
+type Node struct {
+	dir         string
+	log         *slog.Logger
+	host        *link.Host
+	certificate wire.Certificate
+	owner       string
+	bound       []netip.AddrPort
+	lender      *lending.Lender // nil unless lending
+	// news wakes the goroutine that calls OnLender.
+	news chan struct{}
+
+	// saving orders changes to the state, so that readers never wait for a disk.
+	saving sync.Mutex
+	mu     sync.Mutex
+	state  state // replaced whole, never changed
+	// online has each peer that has a keeper, and whether it last answered.
+	online map[peer.ID]bool
+	// joining has the inviters whose replies are awaited.
+	joining map[peer.ID]chan struct{}
+}
+
+// Start runs a node until Close; ctx bounds only the start. It returns without
+// waiting for peers, which it keeps dialling in the background. A lending node
+// first lists its store, to learn how much is used.
+func Start(ctx context.Context, options Options) (*Node, error) {
+	if options.Dir == "" || options.Owner == nil {
+		return nil, errors.New("a p2p node needs a folder and an owner")
+	}
+	n := &Node{
+		dir: options.Dir, log: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)), news: make(chan struct{}, 1),
+		online: map[peer.ID]bool{}, joining: map[peer.ID]chan struct{}{},
+	}
+	key, err := loadKey(n.dir)
+	if err != nil {
+		return nil, err
+	}
+	if n.state, err = loadState(n.dir); err != nil {
+		return nil, err
+	}
+	if n.host, err = link.New(key); err != nil {
+		return nil, fmt.Errorf("start the p2p node: %w", err)
+	}
+	if err := n.start(ctx, options); err != nil {
+		return nil, errors.Join(err, n.host.Close())
+	}
+	return n, nil
+}
+
+func (n *Node) start(ctx context.Context, options Options) (err error) {
+	if n.certificate, err = wire.Certify(options.Owner, n.host.ID()); err != nil {
+		return fmt.Errorf("certify the p2p node: %w", err)
+	}
+	n.owner = hex.EncodeToString(n.certificate.Owner)
+	if lend := options.Lend; lend != nil {
+		if lend.Store == nil || lend.Quota <= 0 {
+			return errors.New("lending needs a store, and a size of more than 0 bytes")
+		}
+		store, err := lending.Open(ctx, lend.Store, lend.Quota)
+		if err != nil {
+			return fmt.Errorf("count the space that is lent: %w", err)
+		}
+		n.lender = lending.NewLender(store)
+	}
+	// Peers call as soon as the port is open, and must find the node whole.
+	ready := make(chan struct{})
+	n.host.Handle(func(ctx context.Context, request wire.Request, x *link.Exchange) wire.Reply {
+		select {
+		case <-ready:
+			return n.handle(ctx, request, x)
+		case <-ctx.Done():
+			return wire.ReplyTo(ctx.Err())
+		}
+	})
+	if options.Listen != "" {
+		if err := n.listen(ctx, options.Listen); err != nil {
+			return err
+		}
+	}
+	if options.OnLender != nil {
+		known := n.records()
+		n.host.Go(func(ctx context.Context) { n.announce(ctx, known, options.OnLender) })
+	}
+	n.startKeepers()
+	close(ready)
+	return nil
+}
+
+func (n *Node) listen(ctx context.Context, address string) (err error) {
+	var lastPort uint16
+	if last := n.snapshot().Bound; len(last) > 0 {
+		lastPort = last[0].Port()
+	}
+	bound, err := n.host.Listen(ctx, address, lastPort)
+	if err != nil {
+		return fmt.Errorf("listen for peers on %q (TCP and UDP); choose another address if it is taken: %w", address, err)
+	}
+	n.bound = bound
+	return n.update(func(s *state) error {
+		s.Bound = bound
+		return nil
+	})
+}
+
+// Close stops the node, and fails the calls that are under way.
+func (n *Node) Close() error { return n.host.Close() }
+
+// Self returns this node as its peers see it. With an unspecified listen
+// address, Addrs has those of the machine's interfaces.
+func (n *Node) Self() Peer {
+	card := n.card()
+	return newPeer(n.host.ID(), peerState{Owner: n.owner, Addrs: card.Addrs, Lends: card.Lends}, true)
+}
+
+func (n *Node) card() wire.Card {
+	return wire.Card{Addrs: link.Addresses(reachable(n.bound)...), Lends: n.lender != nil}
+}
+
+func reachable(bound []netip.AddrPort) []netip.AddrPort {
+	endpoints := link.Reachable(bound)
+	return endpoints[:min(len(endpoints), ticket.MaxEndpoints)]
+}
