@@ -64,8 +64,8 @@ func (d *watchdog) run(ctx context.Context, c call) error {
 		d.uploading.Add(c.size)
 		defer d.uploading.Add(-c.size)
 	}
-	driverCtx, cancel := context.WithCancel(ctx)
-	defer cancel()
+	driverCtx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
 	defer w.end()
 	done := make(chan error, 1)
 	go func() {
@@ -85,6 +85,7 @@ func (d *watchdog) run(ctx context.Context, c call) error {
 		case <-timer.C:
 			left, err := w.timeLeft()
 			if err != nil && len(done) == 0 {
+				cancel(err) // The cause tells a driver to distrust its connection.
 				return err
 			}
 			timer.Reset(left)

@@ -22,14 +22,19 @@ const step = 1 << 20
 // Backend is a folder of blobs.
 type Backend struct {
 	root    string
-	folders folders
+	folders driver.Folders
 }
 
 // New returns the backend at root, without touching it. A root that does not
 // exist is an empty backend, and the first Put creates it.
 func New(root string) *Backend {
 	root = filepath.Clean(root)
-	return &Backend{root: root, folders: folders{root: root}}
+	return &Backend{root: root, folders: driver.Folders{
+		Root:   root,
+		Parent: filepath.Dir,
+		Make:   func(folder string) error { return os.Mkdir(folder, 0o700) },
+		Sync:   syncFolder,
+	}}
 }
 
 func (b *Backend) path(name string) string {
@@ -55,7 +60,7 @@ func (b *Backend) Put(ctx context.Context, name string, blob backends.Blob) erro
 func (b *Backend) put(ctx context.Context, target string, blob backends.Blob) error {
 	temp := b.path(driver.TempName())
 	var file *os.File
-	err := b.folders.within(filepath.Dir(temp), func() (err error) {
+	err := b.folders.Within(filepath.Dir(temp), func() (err error) {
 		file, err = openFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
 		return err
 	})
@@ -69,14 +74,14 @@ func (b *Backend) put(ctx context.Context, target string, blob backends.Blob) er
 	}
 	folder := filepath.Dir(target)
 	if err == nil {
-		err = b.folders.within(folder, func() error { return rename(temp, target) })
+		err = b.folders.Within(folder, func() error { return rename(temp, target) })
 	}
 	if err != nil {
 		_ = os.Remove(temp) // Tidy takes it if this fails too.
 		return err
 	}
 	backends.Progress(ctx)
-	return b.folders.sync(folder)
+	return b.folders.Commit(folder)
 }
 
 func writeAndSync(ctx context.Context, file *os.File, blob backends.Blob) error {

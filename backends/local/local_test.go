@@ -17,19 +17,12 @@ func TestConformance(t *testing.T) {
 	})
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func plant(t *testing.T, root, name string, age time.Duration) string {
 	t.Helper()
 	path := filepath.Join(root, name)
-	must(t, os.MkdirAll(filepath.Dir(path), 0o700))
-	must(t, os.WriteFile(path, []byte("x"), 0o600))
-	must(t, os.Chtimes(path, time.Time{}, time.Now().Add(-age)))
+	backendtest.Must(t, os.MkdirAll(filepath.Dir(path), 0o700))
+	backendtest.Must(t, os.WriteFile(path, []byte("x"), 0o600))
+	backendtest.Must(t, os.Chtimes(path, time.Time{}, time.Now().Add(-age)))
 	return path
 }
 
@@ -37,16 +30,16 @@ func TestOnlyPutCreatesTheRoot(t *testing.T) {
 	root := filepath.Join(t.TempDir(), "root")
 	b := local.New(root)
 	backendtest.WantListing(t, b, "", nil)
-	must(t, b.Delete(t.Context(), "a"))
-	must(t, b.Tidy(t.Context(), 0))
+	backendtest.Must(t, b.Delete(t.Context(), "a"))
+	backendtest.Must(t, b.Tidy(t.Context(), 0))
 	_, err := b.FreeSpace(t.Context())
-	must(t, err)
+	backendtest.Must(t, err)
 	_, err = os.Stat(root)
 	backendtest.WantError(t, "the root", err, os.ErrNotExist)
 	for range 2 {
 		backendtest.Put(t, b, "a/b/c", []byte("x"))
 		backendtest.WantBlob(t, b, "a/b/c", []byte("x"))
-		must(t, os.RemoveAll(root))
+		backendtest.Must(t, os.RemoveAll(root))
 	}
 }
 
@@ -62,12 +55,12 @@ func TestTidyRemovesOnlyOurOldFiles(t *testing.T) {
 	root := t.TempDir()
 	old := plant(t, root, ".tmp/put-old", 2*time.Hour)
 	kept := []string{plant(t, root, ".tmp/put-new", 0), plant(t, root, ".tmp/notes", 2*time.Hour)}
-	must(t, local.New(root).Tidy(t.Context(), time.Hour))
+	backendtest.Must(t, local.New(root).Tidy(t.Context(), time.Hour))
 	_, err := os.Stat(old)
 	backendtest.WantError(t, "the old file", err, os.ErrNotExist)
 	for _, path := range kept {
 		_, err := os.Stat(path)
-		must(t, err)
+		backendtest.Must(t, err)
 	}
 }
 

@@ -3,8 +3,10 @@ package backendtest
 import (
 	"bytes"
 	"errors"
+	"io"
 	"maps"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"github.com/p2cstore/p2cstore/backends"
@@ -81,3 +83,38 @@ func WantNoVerdict(t *testing.T, what string, err error) {
 
 // Ignore is a List visitor that does nothing.
 func Ignore(backends.Info) error { return nil }
+
+// Must fails the test if err is not nil.
+func Must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Open calls a driver's constructor, and closes the driver when the test ends.
+func Open[Options any, Driver io.Closer](t *testing.T, construct func(Options) (Driver, error), options Options) Driver {
+	t.Helper()
+	driver, err := construct(options)
+	Must(t, err)
+	t.Cleanup(func() { Must(t, driver.Close()) })
+	return driver
+}
+
+// WantMessage fails the test unless err mentions want and does not show secret.
+func WantMessage(t *testing.T, err error, want, secret string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secret) {
+		t.Errorf("got error %v, want one with %q and without %q", err, want, secret)
+	}
+}
+
+// WantRefused fails the test unless all five calls fail with ErrRefused and a message as in WantMessage.
+func WantRefused(t *testing.T, b backends.Backend, want, secret string) {
+	t.Helper()
+	for call, err := range Calls(t.Context(), b, "blob") {
+		WantError(t, call, err, backends.ErrRefused)
+		WantNoVerdict(t, call, err)
+		WantMessage(t, err, want, secret)
+	}
+}

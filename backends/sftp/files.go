@@ -1,0 +1,207 @@
+package sftp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math"
+	"os"
+	"path"
+
+	"github.com/pkg/sftp"
+
+	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/backends/internal/driver"
+)
+
+const (
+	// readStep is how much is asked for at once: the size of an SSH channel's window.
+	readStep = 2 << 20
+	// packetSize is the most that every server takes in one request.
+	packetSize = 32 << 10
+
+	// Status codes of later protocol versions, which some servers send anyway.
+	statusNoSpace       = 14
+	statusQuotaExceeded = 15
+)
+
+func notFound(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return backends.ErrNotFound
+	}
+	return err
+}
+
+func (s *session) has(extension string) bool {
+	_, ok := s.client.HasExtension(extension + "@openssh.com")
+	return ok
+}
+
+func (s *session) put(ctx context.Context, temp, target string, loan *driver.Loan) error {
+	err := s.upload(ctx, temp, loan.Reader())
+	if err == nil {
+		// A put that was given up must not land after a later one.
+		err = ctx.Err()
+	}
+	if err == nil {
+		err = s.folders.Within(path.Dir(target), func() error { return s.rename(temp, target) })
+	}
+	if err != nil {
+		if s.isFull(err, path.Dir(temp), loan.Reader().Size()) {
+			err = fmt.Errorf("%w: %w", backends.ErrFull, err)
+		}
+		_ = s.client.Remove(temp) // Tidy takes it if this fails too.
+		return err
+	}
+	return s.folders.Commit(path.Dir(target))
+}
+
+func (s *session) upload(ctx context.Context, name string, content *io.SectionReader) error {
+	var file *sftp.File
+	err := s.folders.Within(path.Dir(name), func() (err error) {
+		file, err = s.client.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	sent, err := file.ReadFromWithConcurrency(content, int(min(content.Size(), readStep)/packetSize)+1)
+	if err == nil && sent != content.Size() {
+		err = io.ErrShortWrite
+	}
+	backends.Progress(ctx)
+	if err == nil && s.has("fsync") {
+		err = file.Sync()
+	}
+	return errors.Join(err, file.Close())
+}
+
+func (s *session) rename(from, to string) error {
+	if s.has("posix-rename") {
+		return s.client.PosixRename(from, to)
+	}
+	// The protocol's own rename does not replace.
+	err := s.client.Rename(from, to)
+	if _, failed := errors.AsType[*sftp.StatusError](err); failed {
+		if old, statErr := s.client.Stat(to); statErr == nil && old.Mode().IsRegular() && s.client.Remove(to) == nil {
+			return s.client.Rename(from, to)
+		}
+	}
+	return err
+}
+
+// isFull looks at the free space too, because OpenSSH says only "Failure".
+func (s *session) isFull(err error, folder string, size int64) bool {
+	status, ok := errors.AsType[*sftp.StatusError](err)
+	if !ok {
+		return false
+	}
+	if status.Code == statusNoSpace || status.Code == statusQuotaExceeded {
+		return true
+	}
+	free, err := s.freeSpace(folder)
+	return err == nil && free < size+packetSize
+}
+
+func (s *session) makeFolder(folder string) error {
+	err := s.client.Mkdir(folder)
+	if err != nil {
+		if info, statErr := s.client.Stat(folder); statErr == nil && info.IsDir() {
+			return fs.ErrExist
+		}
+	}
+	return err
+}
+
+// syncFolder does what it can: not every server lets a folder be opened and
+// synced. Only a failure of the connection is an error.
+func (s *session) syncFolder(name string) error {
+	if !s.has("fsync") {
+		return nil
+	}
+	folder, err := s.client.Open(name)
+	if err == nil {
+		err = errors.Join(folder.Sync(), folder.Close())
+	}
+	if _, declined := errors.AsType[*sftp.StatusError](err); declined || errors.Is(err, fs.ErrPermission) || errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
+}
+
+func (s *session) get(ctx context.Context, name string, offset int64, dst []byte) error {
+	file, err := s.client.Open(name)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	for step := readStep; len(dst) > 0; {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		n, err := file.ReadAt(dst[:min(len(dst), step)], offset)
+		if errors.Is(err, io.EOF) {
+			// The library takes a short packet for the end of the file, unless it reads one at a time.
+			if err = checkReaches(file, offset+int64(len(dst))); err == nil && step == packetSize {
+				err = io.ErrUnexpectedEOF
+			}
+			step = packetSize
+		}
+		if err != nil {
+			return err
+		}
+		dst, offset = dst[n:], offset+int64(n)
+		backends.Progress(ctx)
+	}
+	return nil
+}
+
+func checkReaches(file *sftp.File, end int64) error {
+	info, err := file.Stat()
+	if err == nil && info.Size() < end {
+		return backends.ErrShortBlob
+	}
+	return err
+}
+
+// readFolder follows symbolic links, so that List sees all that Get can.
+func (s *session) readFolder(ctx context.Context, folder string) ([]fs.FileInfo, error) {
+	files, err := s.client.ReadDirContext(ctx, folder)
+	if err != nil && len(files) == 0 {
+		// Some servers give the same answer for a folder that they cannot read.
+		info, statErr := s.client.Stat(folder)
+		if errors.Is(statErr, fs.ErrNotExist) || statErr == nil && !info.IsDir() {
+			return nil, backends.ErrNotFound
+		}
+		if errors.Is(err, fs.ErrNotExist) && statErr == nil {
+			files, err = s.client.ReadDirContext(ctx, folder) // A put has just created it.
+		}
+	}
+	for i := 0; err == nil && i < len(files); i++ {
+		if files[i].Mode()&fs.ModeSymlink != 0 && driver.IsBlobName(files[i].Name()) {
+			files[i], err = s.client.Stat(path.Join(folder, files[i].Name()))
+		}
+	}
+	return files, err
+}
+
+// freeSpace measures the nearest folder that exists.
+func (s *session) freeSpace(folder string) (int64, error) {
+	if !s.has("statvfs") {
+		return 0, errors.ErrUnsupported
+	}
+	stat, err := s.client.StatVFS(folder)
+	if err != nil {
+		if _, statErr := s.client.Stat(folder); errors.Is(statErr, fs.ErrNotExist) && folder != "/" {
+			return s.freeSpace(path.Dir(folder))
+		}
+		return 0, err
+	}
+	if stat.Blocks == 0 {
+		return 0, errors.ErrUnsupported
+	}
+	// The library's own figure counts the blocks that are reserved for root.
+	return int64(min(stat.Bavail*stat.Frsize, math.MaxInt64)), nil
+}
