@@ -32,9 +32,6 @@ func (t tree) ReadFolder(ctx context.Context, name string, visit func(fs.DirEntr
 		}
 		backends.Progress(ctx)
 		for _, entry := range entries {
-			if entry, err = t.follow(name, entry); err != nil {
-				return err
-			}
 			if err := visit(entry); err != nil {
 				return err
 			}
@@ -42,15 +39,8 @@ func (t tree) ReadFolder(ctx context.Context, name string, visit func(fs.DirEntr
 	}
 }
 
-// follow resolves a symbolic link, so that List sees all that Get can. The
-// limit on the length of a name ends a loop.
-func (t tree) follow(folder string, entry fs.DirEntry) (fs.DirEntry, error) {
-	if entry.Type()&fs.ModeSymlink == 0 || backends.CheckName(entry.Name()) != nil {
-		return entry, nil //nolint:nilerr // A stranger's link is left as it is.
-	}
-	// A dangling link may be a folder of blobs on a disk that is unplugged.
-	info, err := os.Stat(t.path(folder + "/" + entry.Name()))
-	return fs.FileInfoToDirEntry(info), err
+func (t tree) Follow(_ context.Context, link string) (fs.FileInfo, error) {
+	return os.Stat(t.path(link))
 }
 
 func (t tree) Remove(_ context.Context, name string) error {

@@ -46,6 +46,14 @@ func (b *Backend) explain(err error) error {
 	return status
 }
 
+// explainOnBucket is explain for a call that needs nothing but the bucket to exist.
+func (b *Backend) explainOnBucket(err error) error {
+	if err = b.explain(err); web.Status(err) == http.StatusNotFound {
+		return web.NoBucket(b.bucket)
+	}
+	return err
+}
+
 // explainLookup is explain for a call on a blob that may not be there.
 func (b *Backend) explainLookup(ctx context.Context, err error) error {
 	explained := b.explain(err)

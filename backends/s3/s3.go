@@ -105,7 +105,7 @@ func (b *Backend) Put(ctx context.Context, name string, blob backends.Blob) erro
 	if err == nil && stored.ETag == nil {
 		err = errNotS3
 	}
-	return driver.Fail(ctx, "put", name, b.explain(err))
+	return driver.Fail(ctx, "put", name, b.explainOnBucket(err))
 }
 
 // Get implements backends.Backend.
@@ -177,10 +177,7 @@ func (b *Backend) page(ctx context.Context, query *s3.ListObjectsV2Input) (*s3.L
 	if err == nil && page.IsTruncated == nil {
 		err = errNotS3
 	}
-	if err = b.explain(err); web.Status(err) == http.StatusNotFound {
-		err = web.NoBucket(b.bucket)
-	}
-	return page, err
+	return page, b.explainOnBucket(err)
 }
 
 // Delete implements backends.Backend.

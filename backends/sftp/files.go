@@ -166,7 +166,6 @@ func checkReaches(file *sftp.File, end int64) error {
 	return err
 }
 
-// readFolder follows symbolic links, so that List sees all that Get can.
 func (s *session) readFolder(ctx context.Context, folder string) ([]fs.FileInfo, error) {
 	files, err := s.client.ReadDirContext(ctx, folder)
 	if err != nil && len(files) == 0 {
@@ -177,11 +176,6 @@ func (s *session) readFolder(ctx context.Context, folder string) ([]fs.FileInfo,
 		}
 		if errors.Is(err, fs.ErrNotExist) && statErr == nil {
 			files, err = s.client.ReadDirContext(ctx, folder) // A put has just created it.
-		}
-	}
-	for i := 0; err == nil && i < len(files); i++ {
-		if files[i].Mode()&fs.ModeSymlink != 0 && driver.IsBlobName(files[i].Name()) {
-			files[i], err = s.client.Stat(path.Join(folder, files[i].Name()))
 		}
 	}
 	return files, err

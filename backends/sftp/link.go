@@ -46,10 +46,7 @@ func (l *link) do(ctx context.Context, act func(*session) error) error {
 	select {
 	case <-a.done:
 	case <-ctx.Done():
-		if hasStalled(ctx) {
-			l.forget(a)
-		}
-		return ctx.Err()
+		return l.giveUp(ctx, a)
 	}
 	if a.err != nil {
 		return a.err
@@ -66,15 +63,30 @@ func (l *link) do(ctx context.Context, act func(*session) error) error {
 		}
 		return err
 	case <-ctx.Done():
-		// Other calls share the connection, so a mere cancellation must not drop it.
-		if hasStalled(ctx) {
-			l.forget(a)
-		}
-		return ctx.Err()
+		return l.giveUp(ctx, a)
 	}
 }
 
-func hasStalled(ctx context.Context) bool { return errors.Is(context.Cause(ctx), backends.ErrStalled) }
+// ask is do for an act that has an answer.
+func ask[T any](ctx context.Context, l *link, act func(*session) (T, error)) (T, error) {
+	var answer, none T
+	err := l.do(ctx, func(s *session) (err error) {
+		answer, err = act(s)
+		return err
+	})
+	if err != nil {
+		return none, err
+	}
+	return answer, nil
+}
+
+// giveUp drops the connection only after a stall, since other calls share it.
+func (l *link) giveUp(ctx context.Context, a *attempt) error {
+	if errors.Is(context.Cause(ctx), backends.ErrStalled) {
+		l.forget(a)
+	}
+	return ctx.Err()
+}
 
 // connect returns the attempt that is under way or still connected, or starts one.
 func (l *link) connect() *attempt {

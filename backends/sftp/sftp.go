@@ -107,15 +107,12 @@ func (b *Backend) Stat(ctx context.Context, name string) (backends.Info, error) 
 	if err := driver.CheckCall(ctx, name); err != nil {
 		return backends.Info{}, err
 	}
-	var info fs.FileInfo
-	err := b.link.do(ctx, func(s *session) (err error) {
-		if info, err = s.client.Stat(b.path(name)); err == nil && !info.Mode().IsRegular() {
-			return backends.ErrNotFound
-		}
-		return notFound(err)
-	})
+	info, err := tree{b}.Follow(ctx, name)
+	if err == nil && !info.Mode().IsRegular() {
+		err = backends.ErrNotFound
+	}
 	if err != nil {
-		return backends.Info{}, driver.Fail(ctx, "stat", name, err)
+		return backends.Info{}, driver.Fail(ctx, "stat", name, notFound(err))
 	}
 	return backends.Info{Name: name, Size: info.Size()}, nil
 }
@@ -135,15 +132,8 @@ func (b *Backend) Delete(ctx context.Context, name string) error {
 
 // FreeSpace implements backends.SpaceReporter.
 func (b *Backend) FreeSpace(ctx context.Context) (int64, error) {
-	var free int64
-	err := b.link.do(ctx, func(s *session) (err error) {
-		free, err = s.freeSpace(b.root)
-		return err
-	})
-	if err != nil {
-		return 0, driver.Fail(ctx, "measure free space of", b.root, err)
-	}
-	return free, nil
+	free, err := ask(ctx, b.link, func(s *session) (int64, error) { return s.freeSpace(b.root) })
+	return free, driver.Fail(ctx, "measure free space of", b.root, err)
 }
 
 // Tidy implements backends.Tidier.
@@ -155,11 +145,7 @@ func (b *Backend) Tidy(ctx context.Context, age time.Duration) error {
 type tree struct{ *Backend }
 
 func (t tree) ReadFolder(ctx context.Context, folder string, visit func(fs.DirEntry) error) error {
-	var files []fs.FileInfo
-	err := t.link.do(ctx, func(s *session) (err error) {
-		files, err = s.readFolder(ctx, t.path(folder))
-		return err
-	})
+	files, err := ask(ctx, t.link, func(s *session) ([]fs.FileInfo, error) { return s.readFolder(ctx, t.path(folder)) })
 	if err != nil {
 		return driver.Fail(ctx, "list", fmt.Sprintf("%q", t.path(folder)), err)
 	}
@@ -169,6 +155,10 @@ func (t tree) ReadFolder(ctx context.Context, folder string, visit func(fs.DirEn
 		}
 	}
 	return nil
+}
+
+func (t tree) Follow(ctx context.Context, name string) (fs.FileInfo, error) {
+	return ask(ctx, t.link, func(s *session) (fs.FileInfo, error) { return s.client.Stat(t.path(name)) })
 }
 
 func (t tree) Remove(ctx context.Context, file string) error {

@@ -33,6 +33,12 @@ type Tree interface {
 	Remove(ctx context.Context, file string) error
 }
 
+// A LinkedTree is a Tree that can hold symbolic links.
+type LinkedTree interface {
+	// Follow describes what a link points to.
+	Follow(ctx context.Context, link string) (fs.FileInfo, error)
+}
+
 // List implements Backend.List, reading only the folders that prefix needs.
 func List(ctx context.Context, tree Tree, prefix string, visit func(backends.Info) error) error {
 	if err := CheckList(ctx, prefix); err != nil {
@@ -47,6 +53,15 @@ func List(ctx context.Context, tree Tree, prefix string, visit func(backends.Inf
 			name := strings.TrimPrefix(folder+"/"+entry.Name(), "/")
 			if !strings.HasPrefix(name, prefix) || !IsBlobName(name) {
 				return nil
+			}
+			// List must see all that Get can. A dangling link may stand for a folder on
+			// an unplugged disk, so it fails. The limit on a name's length ends a loop.
+			if linked, ok := tree.(LinkedTree); ok && entry.Type()&fs.ModeSymlink != 0 {
+				target, err := linked.Follow(ctx, name)
+				if err != nil {
+					return Fail(ctx, "follow the link", name, err)
+				}
+				entry = fs.FileInfoToDirEntry(target)
 			}
 			if entry.IsDir() {
 				pending = append(pending, name)
