@@ -22,7 +22,7 @@ var (
 	schemePattern = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]{1,15})://([^/]*)(.*)$`)
 	// almostURLPattern matches "s3:/bucket", "me@host:/srv" and "me:secret@host",
 	// which nobody means as a folder.
-	almostURLPattern = regexp.MustCompile(`^(?:[A-Za-z0-9]{2,}:[/\\]|[^/\\]*@[^/\\]*:|[^/\\]{2,}:.*@)|://`)
+	almostURLPattern = regexp.MustCompile(`^(?:[A-Za-z0-9]{2,}:[/\\]|[^/\\]*@[^/\\]*:|[^/\\]{2,}:.*@|[A-Za-z0-9]{2,}//.*@)|://`)
 	drivePattern     = regexp.MustCompile(`^[A-Za-z]:[/\\]`)
 	bucketPattern    = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,254}$`)
 )
@@ -47,7 +47,7 @@ func (b Backend) Argument() Secret {
 }
 
 // SameLocation reports whether both backends name one place, however it is
-// spelled. It follows symbolic links between folders that exist.
+// spelled. It follows symbolic links.
 func (b Backend) SameLocation(other Backend) bool { return b.place() == other.place() }
 
 // place is the same for all spellings of one location.
@@ -55,14 +55,24 @@ func (b Backend) place() string {
 	var parts []string
 	switch b.Kind {
 	case Local:
-		resolved, _ := filepath.EvalSymlinks(b.Path) // Empty until the folder exists.
-		parts = []string{cmp.Or(resolved, b.Path)}
+		parts = []string{followLinks(b.Path)}
 	case S3, GCS:
 		parts = []string{strings.ToLower(b.Endpoint), b.Bucket, b.Path}
 	default: // Many servers give each user a root of their own.
 		parts = []string{b.Username, b.Host, b.Path}
 	}
 	return fmt.Sprintf("%s%q", b.Kind, parts)
+}
+
+// followLinks resolves as much of an absolute path as exists.
+func followLinks(name string) string {
+	if resolved, err := filepath.EvalSymlinks(name); err == nil {
+		return resolved
+	}
+	if parent := filepath.Dir(name); parent != name {
+		return filepath.Join(followLinks(parent), filepath.Base(name))
+	}
+	return name
 }
 
 func parseLocation(text, folder string) (Backend, error) {
@@ -104,6 +114,7 @@ func parseURL(scheme, authority, rest string) (Backend, error) {
 		return Backend{}, errors.New("the URL holds a control character")
 	}
 	u.Path, u.RawPath = path.Clean("/"+u.Path), ""
+	u.RawPath = strings.ReplaceAll(u.EscapedPath(), "@", "%40")
 	switch scheme {
 	case "file":
 		if u.User != nil || u.Host != "" && !strings.EqualFold(u.Host, "localhost") {

@@ -65,9 +65,11 @@ func utf16Order(raw []byte) binary.ByteOrder {
 		return binary.LittleEndian
 	case bytes.HasPrefix(raw, []byte{0xFE, 0xFF}):
 		return binary.BigEndian
-	case zeros[1]-zeros[0] > len(raw)/8:
+	case zeros[0]+zeros[1] <= len(raw)/32 || len(raw)%2 != 0: // A stray zero, which is damage.
+		return nil
+	case zeros[1] > zeros[0]:
 		return binary.LittleEndian
-	case zeros[0]-zeros[1] > len(raw)/8:
+	case zeros[0] > zeros[1]:
 		return binary.BigEndian
 	}
 	return nil
