@@ -25,10 +25,10 @@ func (r *reader) backends(into *[]Backend) readFunc {
 		name := cmp.Or(table.Child("name"), location)
 		if line, taken := places[b.place()]; taken {
 			r.fail(location, "the same location as the backend on line %d; one place cannot count as two", line)
-		} else if line, taken := names[strings.ToLower(b.Name)]; taken {
+		} else if line, taken := names[label(b.Name)]; taken {
 			r.fail(name, "the name %q is taken by the backend on line %d; give each its own name", b.Name, line)
 		}
-		names[strings.ToLower(b.Name)], places[b.place()] = name.Line, location.Line
+		names[label(b.Name)], places[b.place()] = name.Line, location.Line
 		*into = append(*into, b)
 		return nil
 	}

@@ -8,6 +8,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/p2cstore/p2cstore/config/internal/document"
 	"github.com/p2cstore/p2cstore/internal/textfile"
 )
@@ -16,6 +18,7 @@ const (
 	maxFileSize   = 1 << 20
 	maxTables     = 1000 // backends, and policies
 	maxNameLength = 64
+	emojiJoiner   = '\u200D'
 	minMemory     = 64 << 20
 )
 
@@ -98,11 +101,15 @@ func parseHostName(text string) (string, error) {
 func parseName(text string) (string, error) {
 	name := strings.TrimSpace(text)
 	if name == "" || utf8.RuneCountInString(name) > maxNameLength ||
-		strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsGraphic(r) || r == '/' }) {
+		strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsGraphic(r) && r != emojiJoiner || r == '/' }) {
 		return "", fmt.Errorf(`must be 1 to %d printable characters, with no "/"`, maxNameLength)
 	}
 	return name, nil
 }
 
-// parseLabel reads a name that is only ever compared with others of its kind.
-func parseLabel(text string) (string, error) { return parseName(strings.ToLower(text)) }
+// parseLabel reads a tag or a domain.
+func parseLabel(text string) (string, error) { return parseName(label(text)) }
+
+// label is the same for all spellings of a word. Two spellings of one failure
+// domain would promise a tolerance that is not there.
+func label(text string) string { return strings.TrimRight(norm.NFC.String(plain(text)), ".") }

@@ -152,6 +152,7 @@ func TestMistakes(t *testing.T) {
 		{disk + "URL = '/b'", "3: backend.url", "already set on line 2"},
 		{"[backend]\nurl = '/a'\n[backend]", "3: backend", "[[backend]]"},
 		{"[[backend]\nurl = '/a'", "1: backend", "not valid TOML"},
+		{"```toml", "1", "remove the ``` lines"},
 		{"s3 = 9000", "1: s3", "text in quotes"},
 		{"s3 = 'http://localhost:9000'", "1: s3", "HOST:PORT"},
 		{"code = 4+2", "1: code", "need quotes"},
@@ -191,6 +192,15 @@ func TestUnknownTargetIsAWarning(t *testing.T) {
 	want := []string{`c.toml:8: policy.place.on: "clod" is no kind of backend, and no name or tag in this file; did you mean "cloud"?`}
 	if err != nil || !reflect.DeepEqual(c.Warnings, want) || c.Policies[0].Place[0].On != "Disk" {
 		t.Errorf("got %+v, %v", c, err)
+	}
+}
+
+func TestSpellingsOfOneDomain(t *testing.T) {
+	for _, domain := range []string{"Café 2", " CAFÉ\u00A02.", "cafe\u0301  2", "ｃａｆé ２"} {
+		c, err := parse("c.toml", disk+"name = '👩\u200D💻'\ndomain = '"+domain+"'")
+		if err != nil || c.Backends[0].Domain != "café 2" {
+			t.Errorf("%q: got %#v, %v", domain, c.Backends, err)
+		}
 	}
 }
 

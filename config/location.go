@@ -38,6 +38,9 @@ func ParseBackend(argument string) (Backend, error) {
 // Argument returns what ParseBackend turns into this location again, from any
 // working folder. It includes the password.
 func (b Backend) Argument() Secret {
+	if b.Kind == Local && strings.TrimSpace(b.Path) != b.Path {
+		return Secret(b.Path + string(filepath.Separator))
+	}
 	u, err := url.Parse(b.URL)
 	if err != nil || b.Password == "" {
 		return Secret(b.URL)

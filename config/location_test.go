@@ -82,7 +82,7 @@ func TestSameLocation(t *testing.T) {
 }
 
 func FuzzParseBackend(f *testing.F) {
-	for _, seed := range []string{"sftp://me:pw@h:22/p", "webdavs://h:8443/me%40x/a%20b", "webdav://me:pw@h/a%40b", "s3://b/p", "file:///a", "~/a"} {
+	for _, seed := range []string{"sftp://me:pw@h:22/p", "webdavs://h:8443/me%40x/a%20b", "webdav://me:pw@h/a%40b", "s3://b/p", "file:///a", "~/a", "a /"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, argument string) {

@@ -3,7 +3,6 @@ package config
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/p2cstore/p2cstore/config/internal/document"
 )
@@ -24,10 +23,10 @@ func (r *reader) policies(into *[]Policy) readFunc {
 		if p.Name == "" {
 			return missing("name", `"photos"`)
 		}
-		if line, taken := names[strings.ToLower(p.Name)]; taken {
+		if line, taken := names[label(p.Name)]; taken {
 			r.fail(table.Child("name"), "the name %q is taken by the policy on line %d; give each its own name", p.Name, line)
 		}
-		names[strings.ToLower(p.Name)] = table.Child("name").Line
+		names[label(p.Name)] = table.Child("name").Line
 		if len(p.Place) == 0 {
 			return missing("place", `[ { on = "any", code = "4+2" } ]`)
 		}
@@ -96,13 +95,17 @@ func (r *reader) resolveTargets(c *Config, root *document.Value) {
 	for _, b := range c.Backends {
 		targets = append(append(targets, b.Name), b.Tags...)
 	}
+	spellings := map[string]string{}
+	for _, target := range slices.Backward(targets) {
+		spellings[label(target)] = target
+	}
 	for i, p := range c.Policies {
 		for j, place := range p.Place {
 			if slices.Contains(targets, place.On) {
 				continue
 			}
-			if k := slices.IndexFunc(targets, func(t string) bool { return strings.EqualFold(t, place.On) }); k >= 0 {
-				p.Place[j].On = targets[k]
+			if spelling, known := spellings[label(place.On)]; known {
+				p.Place[j].On = spelling
 			} else if len(c.Warnings) < maxMistakesShown {
 				on := item(item(root.Child("policy"), i).Child("place"), j).Child("on")
 				message := fmt.Sprintf("%q is no kind of backend, and no name or tag in this file", place.On)

@@ -10,7 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unicode"
+
+	"golang.org/x/text/width"
 )
 
 const (
@@ -29,9 +30,9 @@ var (
 	hostPattern     = regexp.MustCompile(`^[A-Za-z0-9_]([A-Za-z0-9_.-]{0,252})$`)
 )
 
-// plain lowers text, trims it, and makes every kind of space an ordinary one.
+// plain lowers text, trims it, and makes spaces and full-width letters ordinary.
 func plain(text string) string {
-	return strings.ToLower(strings.Join(strings.FieldsFunc(text, unicode.IsSpace), " "))
+	return strings.ToLower(strings.Join(strings.Fields(width.Fold.String(text)), " "))
 }
 
 // checkQuantity refuses what neither a size nor a duration may look like.

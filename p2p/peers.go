@@ -170,7 +170,7 @@ type meeting struct {
 	id    peer.ID
 	owner string
 	card  wire.Card
-	from  netip.Addr
+	from  netip.AddrPort
 	// dialled are addresses at which we looked for it, beside the known ones.
 	dialled []string
 }
@@ -200,11 +200,12 @@ func (s *state) remember(m meeting) error {
 }
 
 // currentAddrs returns the announced addresses that can work from here, and
-// those old ones that the peer cannot know about: host names, and the outside of
-// its router.
-func currentAddrs(announced, old []string, from netip.Addr) []string {
+// those old ones that the peer cannot know about: host names, the outside of its
+// router, and the tunnel through which we are talking to it.
+func currentAddrs(announced, old []string, far netip.AddrPort) []string {
 	var fresh, kept []string
-	translated := true
+	from := far.Addr()
+	translated := !from.IsLoopback()
 	for _, text := range announced[:min(len(announced), 2*ticket.MaxEndpoints)] {
 		if addr, ok := link.ParseAddress(text); ok && addr.IP.IsValid() && (from.IsLoopback() || !addr.IP.IsLoopback()) {
 			fresh = append(fresh, text)
@@ -212,7 +213,7 @@ func currentAddrs(announced, old []string, from netip.Addr) []string {
 		}
 	}
 	for _, text := range old {
-		if addr, ok := link.ParseAddress(text); ok && (!addr.IP.IsValid() || translated && addr.IP == from && !from.IsLoopback()) {
+		if addr, ok := link.ParseAddress(text); ok && (!addr.IP.IsValid() || addr.IP == from && (translated || addr.Port == far.Port())) {
 			kept = append(kept, text)
 		}
 	}

@@ -44,6 +44,8 @@ func (b *builder) syntaxError(err error, table *Value) *Error {
 		}
 	}
 	switch {
+	case strings.HasPrefix(line, "```"):
+		message += "; remove the ``` lines that came with the pasted text"
 	case strings.ContainsAny(line, "“”„‘’"):
 		message += `; use straight quotes ("), not curly ones`
 	case strings.Contains(line, "\u00A0"):

@@ -12,7 +12,6 @@ import (
 
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	ma "github.com/multiformats/go-multiaddr"
-	manet "github.com/multiformats/go-multiaddr/net"
 )
 
 const portAttempts = 10
@@ -28,8 +27,9 @@ var (
 type Address struct {
 	Text string
 	// IP is not valid if the address has a host name.
-	IP  netip.Addr
-	tcp string // HOST:PORT, or empty for QUIC
+	IP   netip.Addr
+	Port uint16
+	tcp  string // HOST:PORT, or empty for QUIC
 }
 
 // ParseAddress refuses other transports, and anything that is unsafe to print.
@@ -38,7 +38,8 @@ func ParseAddress(text string) (Address, bool) {
 	if parts == nil {
 		return Address{}, false
 	}
-	a := Address{Text: text}
+	port, _ := strconv.ParseUint(parts[3]+parts[4], 10, 16) // NewMultiaddr checks its range.
+	a := Address{Text: text, Port: uint16(port)}
 	a.IP, _ = netip.ParseAddr(parts[2])
 	if parts[3] != "" {
 		a.tcp = net.JoinHostPort(parts[2], parts[3])
@@ -60,10 +61,9 @@ func Addresses(endpoints ...netip.AddrPort) []string {
 	return addrs
 }
 
-func ipOf(addr ma.Multiaddr) netip.Addr {
-	raw, _ := manet.ToIP(addr)
-	ip, _ := netip.AddrFromSlice(raw)
-	return ip.Unmap()
+func endpointOf(addr ma.Multiaddr) netip.AddrPort {
+	parsed, _ := ParseAddress(addr.String())
+	return netip.AddrPortFrom(parsed.IP.Unmap(), parsed.Port)
 }
 
 // Listen binds QUIC and TCP to one port, and returns what it bound. For port 0
@@ -125,11 +125,8 @@ func (h *Host) bind(endpoint netip.AddrPort) (netip.AddrPort, error) {
 		return endpoint, err
 	}
 	added := slices.DeleteFunc(network.ListenAddresses(), func(a ma.Multiaddr) bool { return ma.Contains(before, a) })
-	socket, err := manet.ToNetAddr(added[0])
-	if err == nil {
-		endpoint = netip.AddrPortFrom(endpoint.Addr(), socket.(*net.TCPAddr).AddrPort().Port())
-		err = listen(Addresses(endpoint)[0])
-	}
+	endpoint = netip.AddrPortFrom(endpoint.Addr(), endpointOf(added[0]).Port())
+	err := listen(Addresses(endpoint)[0])
 	if err != nil {
 		network.ListenClose(added...)
 	}

@@ -48,7 +48,7 @@ type Call struct {
 // An Answer is a successful reply, and where it came from.
 type Answer struct {
 	wire.Reply
-	From netip.Addr
+	From netip.AddrPort
 }
 
 // Do makes a call. A reply that reports failure is a *wire.Failure.
@@ -81,7 +81,7 @@ func (h *Host) do(ctx context.Context, call Call) (Answer, error) {
 		c.state.admitted.Store(true)
 		reply, err := c.queue(ctx, conn, h.remote(call.Peer))
 		if !errors.Is(err, errBroken) {
-			return Answer{Reply: reply, From: ipOf(conn.RemoteMultiaddr())}, err
+			return Answer{Reply: reply, From: endpointOf(conn.RemoteMultiaddr())}, err
 		}
 		dead := c.state.dead.Load()
 		// A connection to a peer that has restarted fails only when it is used.
@@ -153,7 +153,9 @@ func (c *caller) Read(p []byte) (int, error) {
 		c.state.heard.Store(true)
 		return n, nil // An error comes again.
 	}
-	if errors.Is(err, multistream.ErrNotSupported[protocol.ID]{}) {
+	// The request follows the protocol's name at once, so a reset may overtake the "no".
+	if errors.Is(err, multistream.ErrNotSupported[protocol.ID]{}) ||
+		errors.Is(err, &network.StreamError{ErrorCode: network.StreamProtocolNegotiationFailed, Remote: true}) {
 		return 0, fmt.Errorf("%w: the peer does not speak %s; upgrade the older side", backends.ErrRefused, wire.Protocol)
 	} else if err != nil {
 		return 0, errBroken // The transport's error may quote the peer.
@@ -163,7 +165,7 @@ func (c *caller) Read(p []byte) (int, error) {
 
 func (c *caller) converse(ctx context.Context, sender *sync.WaitGroup) (wire.Reply, error) {
 	unsent := c.Body.Size() > wire.MaxData
-	for ctx.Err() == nil {
+	for spoke := time.Now(); ctx.Err() == nil; {
 		frame, err := wire.ReadFrame(c)
 		switch {
 		case err != nil:
@@ -176,6 +178,11 @@ func (c *caller) converse(ctx context.Context, sender *sync.WaitGroup) (wire.Rep
 		case (frame.Kind == wire.FrameData || frame.Kind == wire.FrameEntries) && c.Receive != nil:
 			c.received = true
 			err = c.Receive(frame, c)
+			// The peer's own calls are stuck behind this answer, so it needs a sign of life.
+			if time.Since(spoke) >= heartbeat {
+				spoke = time.Now()
+				_ = wire.WriteFrame(c.stream, wire.FrameAlive, nil)
+			}
 		case frame.Kind == wire.FrameReply:
 			return c.readReply(ctx, frame, unsent)
 		default:

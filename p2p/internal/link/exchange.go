@@ -33,6 +33,8 @@ type Exchange struct {
 
 	moved, queued, bulk atomic.Bool
 	writing             sync.Mutex
+	// hungUp is set once an answer has begun, and closed when the caller is done.
+	hungUp chan struct{}
 }
 
 // Handle starts answering calls.
@@ -71,7 +73,32 @@ func (x *Exchange) serve(ctx context.Context, handler Handler) {
 		_ = x.stream.Reset()
 		return
 	}
+	if x.hungUp != nil {
+		_ = x.stream.CloseWrite()
+		select {
+		case <-x.hungUp:
+		case <-time.After(stallTimeout):
+		}
+	}
 	_ = x.stream.Close()
+}
+
+// answer sends part of the answer, and listens for the caller's heartbeats from
+// then on. The listener ends with the stream.
+func (x *Exchange) answer(kind wire.Kind, payload []byte) error {
+	if x.hungUp == nil {
+		x.hungUp = make(chan struct{})
+		go func() {
+			defer close(x.hungUp)
+			for {
+				if frame, err := wire.ReadFrame(x.stream); err != nil || frame.Kind != wire.FrameAlive {
+					return
+				}
+				x.state.heard.Store(true)
+			}
+		}()
+	}
+	return x.write(kind, payload)
 }
 
 // beat tells the caller each second that we are here, and whether its call is
@@ -134,8 +161,8 @@ func (x *Exchange) Read(p []byte) (int, error) {
 // Peer returns the caller's id, which the transport has proved.
 func (x *Exchange) Peer() peer.ID { return x.stream.Conn().RemotePeer() }
 
-// From returns the caller's IP address.
-func (x *Exchange) From() netip.Addr { return ipOf(x.stream.Conn().RemoteMultiaddr()) }
+// From returns the far end of the caller's connection.
+func (x *Exchange) From() netip.AddrPort { return endpointOf(x.stream.Conn().RemoteMultiaddr()) }
 
 // Admit keeps the caller's connection from being closed as a stranger's.
 func (x *Exchange) Admit() { x.state.admitted.Store(true) }
@@ -164,10 +191,10 @@ func (x *Exchange) ReadBody(size int64) ([][]byte, error) {
 
 // WriteBody sends the bytes of the answer.
 func (x *Exchange) WriteBody(body []byte) error {
-	return wire.SplitBody([][]byte{body}, func(data []byte) error { return x.write(wire.FrameData, data) })
+	return wire.SplitBody([][]byte{body}, func(data []byte) error { return x.answer(wire.FrameData, data) })
 }
 
 // WriteEntries sends part of a listing.
 func (x *Exchange) WriteEntries(entries []wire.Entry) error {
-	return x.write(wire.FrameEntries, wire.Encode(entries))
+	return x.answer(wire.FrameEntries, wire.Encode(entries))
 }
