@@ -75,7 +75,7 @@ func (s *Store) auditOne(ctx context.Context, m *member, safes []ID, full bool, 
 
 // challenge samples all that a backend holds, and acts on the verdicts.
 func (s *Store) challenge(ctx context.Context, m *member, result *AuditResult) error {
-	drawn, err := s.catalog.Sample(ctx, m.ID, auditSamples)
+	drawn, err := s.catalog.Sample(ctx, m.ID, auditSamples, s.random())
 	if err != nil {
 		return err
 	}

@@ -16,21 +16,25 @@ type Auditor struct {
 	store *Store
 	pace  Pace
 	last  map[ID]time.Time
+	// distrust is each backend's as of its last sweep.
+	distrust map[ID]float64
 }
 
 // NewAuditor returns an Auditor, for one goroutine to use.
-func (s *Store) NewAuditor(pace Pace) *Auditor { return &Auditor{s, pace, map[ID]time.Time{}} }
+func (s *Store) NewAuditor() *Auditor { return &Auditor{s, nil, map[ID]time.Time{}, map[ID]float64{}} }
 
 // Step challenges the backends that are due, scrubs the share of each that
 // has come due since, and expires the cache.
-func (a *Auditor) Step(ctx context.Context, safes []ID) error {
+func (a *Auditor) Step(ctx context.Context, safes []ID, pace Pace) error {
 	s := a.store
+	a.pace = pace
 	s.cache.Expire()
 	paces, err := a.paces(ctx)
 	if err != nil {
 		return err
 	}
 	for _, m := range s.view().members {
+		a.sweepIfSuspect(ctx, m, safes)
 		now := s.now()
 		every, affordable := m.auditEvery(paces[m.ID], now)
 		if paces[m.ID] == 0 || !m.online() || !affordable {
@@ -55,6 +59,20 @@ func (a *Auditor) Step(ctx context.Context, safes []ID) error {
 		}
 	}
 	return ctx.Err()
+}
+
+// sweepIfSuspect looks for more missing shards on a backend that was just
+// caught out, as they seldom go alone.
+func (a *Auditor) sweepIfSuspect(ctx context.Context, m *member, safes []ID) {
+	if m.online() && m.Distrust > a.distrust[m.ID] {
+		for _, safe := range safes {
+			if _, err := a.store.sweepBackend(ctx, m, safe, SweepOptions{Pace: a.pace}); err != nil {
+				return
+			}
+		}
+		m = a.store.view().member(m.ID)
+	}
+	a.distrust[m.ID] = m.Distrust
 }
 
 // paces returns for each backend the fastest pace of what it holds.

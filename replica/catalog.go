@@ -2,6 +2,7 @@ package replica
 
 import (
 	"context"
+	"math/rand/v2"
 	"time"
 )
 
@@ -38,7 +39,7 @@ type ShardCatalog interface {
 	// HasShard says whether any segment names the shard.
 	HasShard(ctx context.Context, backend, safe, name ID) (bool, error)
 	// Sample draws n of a backend's coded bytes, each as likely as any other.
-	Sample(ctx context.Context, backend ID, n int) ([]SampledByte, error)
+	Sample(ctx context.Context, backend ID, n int, random *rand.Rand) ([]SampledByte, error)
 	// SetFault records the fault of each shard, and returns how many of them
 	// still belong to a segment that is not condemned.
 	SetFault(ctx context.Context, fault Fault, shards ...HeldShard) (int, error)

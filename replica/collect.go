@@ -115,7 +115,7 @@ func (p *Pool) Erase(ctx context.Context, safe ID) error {
 
 var errEnough = errors.New("enough for now")
 
-func deleteAll(ctx context.Context, b *attached, prefix string) error {
+func deleteAll(ctx context.Context, b backends.Backend, prefix string) error {
 	for {
 		var names []string
 		listErr := b.List(ctx, prefix, func(info backends.Info) error {

@@ -62,33 +62,31 @@ func (p *Pool) Leaving() []BackendRecord {
 	return leaving
 }
 
-// Needed returns how many segments still need a leaving backend: the live
-// ones, and those that a read or write in progress has pinned.
-func (s *Store) Needed(ctx context.Context, backend ID, safes []ID) (int64, error) {
+// Needed returns how many live segments have a shard on a leaving backend and,
+// if none, whether a read or write in progress still depends on it.
+func (s *Store) Needed(ctx context.Context, backend ID, safes []ID) (live int64, pinned bool, err error) {
 	// In the order that a write passes through: announced, pinned, live.
-	if s.pins.writingTo(backend) {
-		return 1, nil
-	}
-	needed, err := s.liveOn(ctx, backend)
-	if err != nil || needed > 0 {
-		return needed, err
+	writing := s.pins.writingTo(backend)
+	if live, err = s.liveOn(ctx, backend); err != nil || live > 0 || writing {
+		return live, writing, err
 	}
 	for _, safe := range safes {
 		for after := (ID{}); ; {
 			page, err := s.catalog.Shards(ctx, backend, safe, after, 1000)
 			if err != nil {
-				return 0, err
+				return 0, false, err
 			}
 			if len(page) == 0 {
 				break
 			}
 			if slices.ContainsFunc(page, func(h HeldShard) bool { return s.Pinned(h.Segment) }) {
-				return 1, nil
+				return 0, true, nil
 			}
 			after = page[len(page)-1].Name
 		}
 	}
-	return s.liveOn(ctx, backend)
+	live, err = s.liveOn(ctx, backend)
+	return live, false, err
 }
 
 func (s *Store) liveOn(ctx context.Context, backend ID) (live int64, err error) {
@@ -102,17 +100,25 @@ func (s *Store) liveOn(ctx context.Context, backend ID) (live int64, err error) 
 }
 
 // Empty deletes the safes from a leaving backend that nothing needs, if it is
-// online. Its marker stays, so that it is not taken for a new backend.
+// online. The marker goes before the logs, or a recovery could take the empty
+// backend for a mirror that has nothing newer.
 func (p *Pool) Empty(ctx context.Context, backend ID, safes []ID) error {
 	m := p.view().member(backend)
 	if !m.online() || !m.leaving {
 		return nil
 	}
 	for _, safe := range safes {
-		for _, folder := range []string{"/data/", "/log/"} {
-			if err := deleteAll(ctx, m.backend, safe.String()+folder); err != nil {
-				return err
-			}
+		if err := deleteAll(ctx, m.backend, blobName(safe, "")); err != nil {
+			return err
+		}
+	}
+	if err := m.backend.Delete(ctx, p.markerName(backend)); err != nil {
+		return err
+	}
+	p.update(func() { m.backend.problem = errNoMarker })
+	for _, safe := range safes {
+		if err := deleteAll(ctx, m.backend.Driver, safe.String()+"/"); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -96,7 +96,7 @@ type BackendStatus struct {
 func (s *Store) Backends(ctx context.Context) ([]BackendStatus, error) {
 	v, all := s.view(), []BackendStatus{}
 	for _, m := range slices.Concat(v.members, v.strays) {
-		if m.backend == nil && m.Service == Drained {
+		if m.Service == Drained && (m.backend == nil || m.Fallback) {
 			continue
 		}
 		status := BackendStatus{
@@ -106,13 +106,15 @@ func (s *Store) Backends(ctx context.Context) ([]BackendStatus, error) {
 		if m.ID != (ID{}) {
 			status.ID = m.ID.String()
 		}
-		if !m.online() {
+		if status.Drained {
+			status.Problem = "it was drained: remove it from the configuration, or run `backend reset` to use it again"
+		} else if !m.online() {
 			status.Problem = m.problem.Error()
 		}
 		if free := m.free; free >= 0 {
 			status.FreeBytes = &free
 		}
-		if v.byID[m.ID] == m {
+		if v.byID[m.ID] == m && !status.Drained {
 			var err error
 			if _, status.UsedBytes, err = s.catalog.Usage(ctx, m.ID); err != nil {
 				return nil, err
@@ -185,5 +187,9 @@ func shardState(fault Fault, err error) string {
 	return "ok"
 }
 
-// Healthy says whether a report shows nothing amiss.
-func (r SegmentReport) Healthy() bool { return r.State == string(healthy) }
+// Whole says whether every shard is where it should be.
+func (r SegmentReport) Whole() bool {
+	return !slices.ContainsFunc(r.Layouts, func(layout LayoutReport) bool {
+		return slices.ContainsFunc(layout.Shards, func(shard ShardReport) bool { return shard.State != shardState(faultNone, nil) })
+	})
+}

@@ -151,19 +151,16 @@ func sameBackend(other *attached) error {
 	return fmt.Errorf("it has the marker of backend %q, so it is the same place or a copy; configure only one of them", other.Name)
 }
 
-// Unmarked returns the names of the backends that answer but have no marker,
-// and of those that do not answer.
-func (p *Pool) Unmarked() (empty, silent []string) {
+// Silent returns the names of the backends that do not answer.
+func (p *Pool) Silent() (names []string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, b := range p.attached {
-		if errors.Is(b.problem, errNoMarker) {
-			empty = append(empty, b.Name)
-		} else if b.problem != nil {
-			silent = append(silent, b.Name)
+		if b.problem != nil && !errors.Is(b.problem, errNoMarker) {
+			names = append(names, b.Name)
 		}
 	}
-	return empty, silent
+	return names
 }
 
 // Adopt marks the backends that are new to this owner. The caller must have

@@ -85,6 +85,16 @@ func (sp *spreader) recode(ctx context.Context, segment Segment, layouts []Layou
 	return err
 }
 
+// ReadBack checks new segments that are to take the place of others.
+func (s *Store) ReadBack(ctx context.Context, segments []Segment) error {
+	for _, segment := range segments {
+		if err := s.newSpreader(&segment, nil).readBack(ctx, segment.Held()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // readBack checks shards that a segment is about to rely on.
 func (sp *spreader) readBack(ctx context.Context, shards []HeldShard) error {
 	errs := make([]error, len(shards))

@@ -74,17 +74,29 @@ func (p *Pool) Mirrors() []Mirror {
 // strictest of the policies. It keeps what it can of the current one.
 func (s *Store) ChooseMirrors(policies []string, current MirrorSet) MirrorSet {
 	v := s.view()
+	return s.chooseMirrors(v, policies, current, v.awaited)
+}
+
+// ChooseOnlineMirrors is ChooseMirrors for a log that cannot wait for any backend.
+func (s *Store) ChooseOnlineMirrors(policies []string) MirrorSet {
+	return s.chooseMirrors(s.view(), policies, MirrorSet{}, (*member).online)
+}
+
+func (s *Store) chooseMirrors(v *view, policies []string, current MirrorSet, usable func(*member) bool) MirrorSet {
 	set := MirrorSet{Copies: 1, Domains: 1}
 	for _, name := range policies {
 		policy, _ := s.policy(name)
-		p, copies := v.place(policy, v.awaited), 0
+		p, copies := v.place(policy, usable), 0
 		for _, layout := range p.layouts {
 			copies += layout.Code.M + 1
 		}
 		set.Copies, set.Domains = max(set.Copies, copies), max(set.Domains, p.tolerance+1)
 	}
 
-	candidates := v.ranked(anyBackend, v.awaited)
+	// A backend that is down keeps its place for its grace, but gains none.
+	candidates := v.ranked(anyBackend, func(m *member) bool {
+		return m.online() || usable(m) && (current.Has(m.ID) || len(current.Mirrors) == 0)
+	})
 	slices.SortStableFunc(candidates, func(a, b *member) int {
 		return cmp.Or(boolInt(current.Has(b.ID))-boolInt(current.Has(a.ID)), boolInt(b.online())-boolInt(a.online()))
 	})
@@ -100,5 +112,15 @@ func (s *Store) ChooseMirrors(policies []string, current MirrorSet) MirrorSet {
 		set.Copies = max(set.Copies, 2)
 	}
 	set.Copies = min(set.Copies, len(set.Mirrors))
+	set.Domains = min(set.Domains, len(v.shardsByDomain(chosen, everyShard)))
 	return set
+}
+
+// MirrorTolerance returns how many more domains a level log can lose.
+func (p *Pool) MirrorTolerance(set MirrorSet) int {
+	v, copies := p.view(), Layout{Code: Code{K: 1}}
+	for _, m := range set.Mirrors {
+		copies.Shards = append(copies.Shards, Shard{Backend: m.ID})
+	}
+	return max(0, v.tolerance([]Layout{copies}, v.sound))
 }

@@ -82,3 +82,17 @@ func (v *view) refusal(policy Policy, p placement, usable func(*member) bool, ca
 	err := fmt.Errorf("%w: policy %q: %s", ErrUnavailable, policy.Name, v.shortfall(policy, p, usable))
 	return errors.Join(append([]error{err}, causes...)...)
 }
+
+// CanMatch says whether a segment is readable, and a new one of its policy
+// would now be at least as safe.
+func (s *Store) CanMatch(segment Segment) bool {
+	v := s.view()
+	p, tolerance := v.place(s.policyOf(segment), (*member).online), v.tolerance(segment.Layouts, v.sound)
+	return tolerance >= 0 && p.writable() && p.tolerance >= tolerance
+}
+
+// Tolerance returns what a policy gives when all its backends are online.
+func (s *Store) Tolerance(policyName string) int {
+	policy, _ := s.policy(policyName)
+	return s.view().place(policy, func(*member) bool { return true }).tolerance
+}

@@ -56,6 +56,7 @@ type Pool struct {
 	now          func() time.Time
 
 	current atomic.Pointer[view]
+	changed chan struct{}
 
 	probeCtx   context.Context // outlives the callers that wait for a probe
 	stopProbes context.CancelFunc
@@ -70,7 +71,7 @@ type Pool struct {
 func newPool(o Options) *Pool {
 	p := &Pool{
 		owner: o.Owner, offlineGrace: o.OfflineGrace, log: o.Logger, now: o.Now,
-		records: map[ID]BackendRecord{}, standings: map[ID]Standing{},
+		records: map[ID]BackendRecord{}, standings: map[ID]Standing{}, changed: make(chan struct{}, 1),
 	}
 	p.probeCtx, p.stopProbes = context.WithCancel(context.Background())
 	p.update(func() {})
@@ -141,6 +142,9 @@ func (p *Pool) judge(id ID, honest bool) {
 	})
 }
 
+// Forgive restores the reputation of a backend that was replaced.
+func (p *Pool) Forgive(id ID) { p.updateStanding(id, func(s *Standing) { s.Distrust = 0 }) }
+
 func (p *Pool) setProblem(b *attached, problem error) {
 	switch {
 	case problem == nil && b.problem != nil && !errors.Is(b.problem, errNotProbed):
@@ -149,8 +153,25 @@ func (p *Pool) setProblem(b *attached, problem error) {
 	case problem != nil && b.problem == nil:
 		p.log.Warn("backend is offline", "backend", b.Name, "reason", problem)
 	}
+	if problem == nil && b.problem != nil {
+		p.signal()
+	}
 	b.problem = problem
 }
+
+// Changed signals when a shard was found bad or a backend came online, so that
+// repair can start at once.
+func (p *Pool) Changed() <-chan struct{} { return p.changed }
+
+func (p *Pool) signal() {
+	select {
+	case p.changed <- struct{}{}:
+	default:
+	}
+}
+
+// Generation changes whenever something known of a backend may have.
+func (p *Pool) Generation() uint64 { return p.view().generation }
 
 func (p *Pool) view() *view { return p.current.Load() }
 
@@ -188,6 +209,9 @@ func (p *Pool) update(change func()) {
 		p.standings[m.ID] = m.Standing
 	}
 	v.settleService()
+	if last := p.view(); last != nil {
+		v.generation = last.generation + 1
+	}
 	p.current.Store(v)
 }
 

@@ -133,10 +133,7 @@ func (s *Store) blame(ctx context.Context, fault Fault, shards ...HeldShard) int
 	if first := shards[0]; stand > 0 && first.Fault == faultNone {
 		s.log.Warn("shards are missing or damaged", "backend", s.view().member(first.Backend).Name, "count", stand, "first", first.blobName())
 		s.judge(first.Backend, false)
-		select {
-		case s.damaged <- struct{}{}:
-		default:
-		}
+		s.signal()
 	}
 	return stand
 }

@@ -5,9 +5,11 @@ package replica
 
 import (
 	"cmp"
+	cryptorand "crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"sync"
@@ -52,6 +54,7 @@ type Options struct {
 
 	Logger *slog.Logger
 	Now    func() time.Time
+	Random func() *rand.Rand // draws one audit's samples; nil is unpredictable, as it must be outside tests
 }
 
 // A Store keeps the segments of one owner's safes.
@@ -60,6 +63,7 @@ type Store struct {
 	catalog  Catalog
 	policies []Policy
 	spoolDir string
+	random   func() *rand.Rand
 
 	// Clients fill and drain buffers at their own pace, so nobody waits for
 	// those two budgets: a writer falls back to the spool and a reader to a
@@ -71,8 +75,7 @@ type Store struct {
 	trailers                 *lru.Cache[pos.Root, pos.Trailer]
 	cache                    *cache.Cache
 
-	pins    pins
-	damaged chan struct{}
+	pins pins
 
 	packsMu sync.Mutex
 	packs   map[packKey]*batch.Queue[*packed]
@@ -95,8 +98,14 @@ func Open(o Options) (*Store, error) {
 		reading:  memory.NewBudget(budget / 4),
 		coding:   memory.NewBudget(budget / 4),
 		mending:  memory.NewBudget(budget / 2),
-		damaged:  make(chan struct{}, 1),
 		packs:    map[packKey]*batch.Queue[*packed]{},
+	}
+	if s.random = o.Random; s.random == nil {
+		s.random = func() *rand.Rand {
+			var seed [32]byte
+			_, _ = cryptorand.Read(seed[:]) // It cannot fail.
+			return rand.New(rand.NewChaCha8(seed))
+		}
 	}
 	err := errors.Join(os.RemoveAll(s.spoolDir), os.MkdirAll(s.spoolDir, 0o700))
 	if err != nil {
@@ -108,6 +117,3 @@ func Open(o Options) (*Store, error) {
 	s.trailers, err = lru.New[pos.Root, pos.Trailer](cachedTrailers)
 	return s, err
 }
-
-// Damaged signals when a shard was found bad, so that repair can start at once.
-func (s *Store) Damaged() <-chan struct{} { return s.damaged }

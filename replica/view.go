@@ -11,9 +11,10 @@ import (
 // A view is the pool at one moment. It never changes, so that placement and
 // health are pure functions of it.
 type view struct {
-	members []*member
-	byID    map[ID]*member
-	strays  []*member // attached, but with no id of their own
+	generation uint64
+	members    []*member
+	byID       map[ID]*member
+	strays     []*member // attached, but with no id of their own
 
 	admitted     sync.Map // names of the policies that can be written
 	offlineGrace time.Duration

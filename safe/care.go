@@ -1,0 +1,185 @@
+package safe
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/journal"
+)
+
+const (
+	watchEvery  = time.Second
+	repairEvery = 5 * time.Second
+	auditEvery  = 5 * time.Second
+	// A job that fails waits twice as long each time, up to this.
+	maxBackoff = 10 * time.Minute
+
+	reconcileBehind  = 5 * time.Second
+	reconcileWritten = time.Minute // so that a second home on the same log is noticed
+	reconcileIdle    = 15 * time.Minute
+	reconcileDeep    = 7 * 24 * time.Hour
+)
+
+// Run looks after the store until ctx ends: it probes, reconciles, audits,
+// repairs and collects, and gives way to clients.
+func (s *Store) Run(ctx context.Context) {
+	c := s.newCarer()
+	grace := s.options.CollectGrace
+	var jobs sync.WaitGroup
+	start := func(name string, every, backoff time.Duration, wake <-chan struct{}, job func(context.Context) error) {
+		jobs.Go(func() { s.repeat(ctx, name, every, backoff, wake, job) })
+	}
+	start("probing", watchEvery, watchEvery, nil, func(ctx context.Context) error {
+		s.replica.ProbeDue(ctx)
+		return nil
+	})
+	start("keeping the logs", watchEvery, reconcileBehind, nil, c.keepLogs)
+	start("expiry", watchEvery, time.Minute, nil, s.expireAll)
+	start("auditing", auditEvery, time.Minute, nil, c.audit)
+	start("repair", repairEvery, maxBackoff, s.replica.Changed(), c.repair)
+	start("collection", min(max(grace, 2*time.Second), time.Minute), maxBackoff, nil, c.collect)
+	jobs.Wait()
+}
+
+// repeat runs a job at intervals or when woken, and logs a failure once.
+func (s *Store) repeat(ctx context.Context, name string, every, backoff time.Duration, wake <-chan struct{}, job func(context.Context) error) {
+	wait, failure := every, ""
+	for sleep(ctx, watchEvery) {
+		select {
+		case <-time.After(wait - watchEvery):
+		case <-wake:
+		case <-ctx.Done():
+			return
+		}
+		err := job(ctx)
+		if err == nil || ctx.Err() != nil {
+			wait, failure = every, ""
+			continue
+		}
+		if wait = min(2*wait, backoff); err.Error() != failure {
+			failure = err.Error()
+			s.log.Warn(name+" is held up", "reason", failure)
+		}
+	}
+}
+
+// A carer is what the background jobs remember between runs. Each field
+// belongs to one job.
+type carer struct {
+	store *Store
+
+	online     []replica.ID
+	reconciled map[replica.ID]reconciliation
+
+	auditor    *replica.Auditor
+	savedAt    time.Time
+	sweepAfter time.Time
+}
+
+type reconciliation struct {
+	at  time.Time
+	seq uint64
+}
+
+const keyVerified = "verified"
+
+func (s *Store) newCarer() *carer {
+	return &carer{store: s, reconciled: map[replica.ID]reconciliation{}, auditor: s.replica.NewAuditor()}
+}
+
+func (c *carer) keepLogs(ctx context.Context) error {
+	s := c.store
+	var online []replica.ID
+	for _, m := range s.replica.Mirrors() {
+		if m.Online {
+			online = append(online, m.ID)
+		}
+	}
+	if slices.ContainsFunc(online, func(id replica.ID) bool { return !slices.Contains(c.online, id) }) {
+		clear(c.reconciled) // It may have missed entries, or have the ones that we miss.
+	}
+	c.online = online
+
+	errs := []error{s.settle(ctx), s.updateAllMirrors(ctx)}
+	if s.state.log.Status().Seq == 0 && len(online) == 0 {
+		return nil // There is nothing to keep yet.
+	}
+	for _, safe := range s.withState() {
+		errs = append(errs, safe.named(c.keepLog(ctx, safe)))
+	}
+	return errors.Join(errs...)
+}
+
+func (c *carer) keepLog(ctx context.Context, safe *Safe) error {
+	s, status, last := c.store, safe.log.Status(), c.reconciled[safe.id]
+	if status.WantsShrinking() {
+		if err := safe.log.Shrink(ctx, false); err != nil {
+			return err
+		}
+	}
+	every := reconcileIdle
+	if safe.log.Behind() || !status.CaughtUp {
+		every = reconcileBehind
+	} else if status.Seq != last.seq || len(status.Problems) > 0 {
+		every = reconcileWritten
+	}
+	now := s.now()
+	if now.Sub(last.at).Abs() < every {
+		return nil
+	}
+	c.reconciled[safe.id] = reconciliation{now, status.Seq}
+	verified, err := loadValue[time.Time](ctx, s.db, safe.id, keyVerified)
+	if err != nil {
+		return err
+	}
+	deep := !verified.IsZero() && now.Sub(verified).Abs() > reconcileDeep
+	if _, err = safe.log.Reconcile(ctx, journal.ReconcileOptions{Deep: deep}); err == nil && (deep || verified.IsZero()) {
+		err = saveValue(ctx, s.db, safe.id, keyVerified, now)
+	}
+	return err
+}
+
+func (c *carer) audit(ctx context.Context) error {
+	s := c.store
+	err := c.auditor.Step(ctx, idsOf(s.stored()), s.newPace())
+	if time.Since(c.savedAt) > time.Minute {
+		c.savedAt, err = time.Now(), errors.Join(err, s.saveStandings(ctx))
+	}
+	return err
+}
+
+func (c *carer) repair(ctx context.Context) error {
+	var r RepairReport
+	err := c.store.mend(ctx, replica.RepairOptions{Pace: c.store.newPace()}, &r)
+	if r.Rebuilt+r.Recoded+r.Moved > 0 {
+		c.store.log.Info("repaired", "shards", r.Rebuilt, "recoded_segments", r.Recoded, "moved_objects", r.Moved)
+	}
+	return errors.Join(err, joinProblems(r.Problems))
+}
+
+// collect lists the backends only a few times in each grace period: that is
+// the one job whose cost grows with what they hold.
+func (c *carer) collect(ctx context.Context) error {
+	s, grace := c.store, c.store.options.CollectGrace
+	sweep := s.now().After(c.sweepAfter)
+	if sweep {
+		c.sweepAfter = s.now().Add(min(max(grace/4, 5*time.Second), 6*time.Hour))
+	}
+	r, err := s.collect(ctx, &collection{CollectOptions: CollectOptions{Grace: grace}, routine: true, sweep: sweep, pace: s.newPace()})
+	if r.FreedBytes > 0 {
+		s.log.Info("collected", "segments", r.Segments, "orphans", r.Orphans, "bytes", r.FreedBytes)
+	}
+	return errors.Join(err, joinProblems(r.Problems))
+}
+
+func joinProblems(problems []string) error {
+	if len(problems) == 0 {
+		return nil
+	}
+	return errors.New(strings.Join(problems, "; "))
+}

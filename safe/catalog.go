@@ -1,0 +1,36 @@
+package safe
+
+import (
+	"bytes"
+	"context"
+	"errors"
+
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/index"
+	"github.com/p2cstore/p2cstore/safe/internal/journal"
+	"github.com/p2cstore/p2cstore/safe/internal/record"
+)
+
+// catalog is what package replica knows of the safes: the index to read, and
+// their logs to write.
+type catalog struct {
+	*index.DB
+	store *Store
+}
+
+func (c catalog) Replace(ctx context.Context, was, now replica.Segment) error {
+	c.store.mu.RLock()
+	safe := c.store.safes[was.Safe]
+	c.store.mu.RUnlock()
+	if safe == nil {
+		return replica.ErrNoSegment
+	}
+	return safe.commitCare(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
+		current, err := tx.Segment(ctx, was.ID)
+		if errors.Is(err, index.ErrNone) || err == nil && (current.Condemned != 0 || !bytes.Equal(record.Encode(current.Segment), record.Encode(was))) {
+			err = replica.ErrNoSegment
+		}
+		changes.Place(record.PlacementChange{Segment: &now})
+		return changes, err
+	})
+}

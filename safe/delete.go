@@ -1,0 +1,64 @@
+package safe
+
+import (
+	"context"
+	"errors"
+
+	"github.com/p2cstore/p2cstore/safe/internal/journal"
+	"github.com/p2cstore/p2cstore/safe/internal/record"
+)
+
+// DeleteOptions choose what to delete.
+type DeleteOptions struct {
+	// Version removes that version for good. Without it the object is removed,
+	// or in a safe with versioning hidden behind a delete marker.
+	Version          string
+	BypassGovernance bool
+	Owner            string // of the marker
+	// If is a Condition on the named version or else the latest, even a marker.
+	If func(target *Object) error
+}
+
+// Delete returns the marker that it made or the version that it removed. If
+// there was nothing to do, that is the zero Object.
+func (s *Safe) Delete(ctx context.Context, name string, o DeleteOptions) (Object, error) {
+	if err := checkName(name); err != nil {
+		return Object{}, err
+	}
+	s.store.noteRequest()
+	var result Object
+	err := s.commit(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
+		found, latest, err := lookup(ctx, tx.View, name, o.Version)
+		var target *Object
+		if err == nil {
+			result = s.object(found, latest)
+			target = &result
+		} else if !errors.Is(err, ErrNotFound) {
+			return changes, err
+		}
+		if o.If != nil {
+			if err := o.If(target); err != nil {
+				return changes, err
+			}
+		}
+		settings, err := tx.Settings(ctx)
+		if err != nil {
+			return changes, err
+		}
+		if o.Version == "" && settings.Settings.Versioning != Unversioned {
+			marker := record.Version{Key: record.Key{Name: name}, Info: record.Info{DeleteMarker: true, Attributes: Attributes{Owner: o.Owner}}}
+			err := s.addVersion(ctx, tx, &marker, &changes)
+			result = s.object(marker, true)
+			return changes, err
+		}
+		if target == nil {
+			return changes, nil
+		}
+		changes.Name(record.NameChange{DropVersion: &found.Key})
+		return changes, checkUnlocked(found.Info.Attributes, s.store.now(), o.BypassGovernance)
+	})
+	if err != nil {
+		return Object{}, err
+	}
+	return result, nil
+}

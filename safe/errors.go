@@ -1,0 +1,29 @@
+package safe
+
+import (
+	"errors"
+
+	"github.com/p2cstore/p2cstore/safe/internal/journal"
+)
+
+// Errors that callers tell apart with errors.Is. See also
+// replica.ErrUnavailable and replica.ErrLost.
+var (
+	ErrWrongKey   = errors.New("this home belongs to another recovery key")
+	ErrNoSafe     = errors.New("no such safe")
+	ErrSafeExists = errors.New("the safe exists already")
+	ErrNotEmpty   = errors.New("the safe is not empty")
+
+	ErrBadName     = errors.New("bad name")
+	ErrBadVersion  = errors.New("not a version id")
+	ErrNotFound    = errors.New("no such object")
+	ErrNoUpload    = errors.New("no such upload")
+	ErrLocked      = errors.New("object lock forbids it")
+	ErrCustomerKey = errors.New("the customer's encryption key is absent, needless or wrong")
+	ErrWrongSize   = errors.New("the body is not of the announced size")
+	ErrWrongHash   = errors.New("the body does not have the announced hash")
+	ErrTooLarge    = errors.New("an object may have at most 5 TiB")
+
+	// ErrReadOnly means that the home may lack part of a log; Status says why.
+	ErrReadOnly = journal.ErrReadOnly
+)

@@ -1,0 +1,234 @@
+package journal
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/index"
+)
+
+const (
+	overtakenReason = "another home has continued this log, and what was written here since is set aside; " +
+		"copy out what you need, then use the other home or recover into a new one"
+	behindReason = "the log has newer entries than could be read"
+)
+
+// CatchUp applies what the mirrors hold and the index lacks. For an empty
+// index, that is recovery. Status tells how far it got.
+func (l *Log) CatchUp(ctx context.Context) error {
+	l.care.Lock()
+	defer l.care.Unlock()
+	ls := l.list(ctx, anyBackend)
+	return l.locked(func() error { return l.catchUp(ctx, ls, false) })
+}
+
+// catchUp follows the history that ends in the latest readable entry. With
+// acceptLoss it goes on past gaps, and takes that history for the whole.
+func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
+	if l.retired {
+		return nil
+	}
+	if l.state.Proven && l.state.Head.Seq == 0 && len(ls.blobs) == 0 {
+		l.caughtUp = true
+		return nil
+	}
+	f := &follower{log: l, listing: ls, acceptLoss: acceptLoss, suspect: map[replica.ID]bool{}}
+	before := l.state.Head
+	err := f.follow(ctx)
+	if l.state.Head != before {
+		l.epoch = 0
+		l.shipper.behind.Store(true)
+		if changedErr := l.changed(ctx); err == nil {
+			err = changedErr
+		}
+	}
+	if err == nil && ctx.Err() == nil && (f.overtaken || f.gap != "") && f.tip.compare(l.state.Ahead) > 0 {
+		err = l.update(ctx, func(_ *index.Tx, s *state) error {
+			s.Ahead, s.Overtaken = f.tip, s.Overtaken || f.overtaken
+			return nil
+		})
+	}
+	if err != nil || ctx.Err() != nil {
+		l.caughtUp = false
+		return firstError(ctx.Err(), err)
+	}
+
+	// A mirror that holds something newer but unreadable is as good as not listed.
+	heard := func(id replica.ID) bool { return ls.listed(id) && !f.suspect[id] }
+	set := l.state.mirrors
+	switch {
+	case l.state.Overtaken:
+		l.readOnly = overtakenReason
+	case acceptLoss:
+		l.readOnly = ""
+	case l.state.Head.Seq == 0 && !l.state.Proven && f.gap == "":
+		l.readOnly = "no log was found" + f.because()
+	case f.gap != "":
+		l.readOnly = f.gap + f.because()
+	case l.state.Ahead.compare(l.state.Head) > 0:
+		l.readOnly = behindReason
+	case set.Quorum(func(id replica.ID) bool { return f.suspect[id] }):
+		l.readOnly = "the log's newest entries are damaged" + f.because()
+	case !l.state.Proven && set.Quorum(func(id replica.ID) bool { return !heard(id) }):
+		l.readOnly = fmt.Sprintf("too few mirrors: %d of %d were read, and the others could hold newer writes%s",
+			countMirrors(set, heard), len(set.Mirrors), f.because())
+	default:
+		l.readOnly = ""
+	}
+	if l.readOnly != "" {
+		l.caughtUp = false
+		return nil
+	}
+	l.caughtUp = l.caughtUp || acceptLoss || l.state.Head.Seq == 0 || set.Quorum(heard)
+	if acceptLoss {
+		return nil
+	}
+	return l.prove(ctx)
+}
+
+// prove records that the index has had the whole log.
+func (l *Log) prove(ctx context.Context) error {
+	if l.state.Proven {
+		return nil
+	}
+	return l.update(ctx, func(_ *index.Tx, s *state) error {
+		s.Proven = true
+		return nil
+	})
+}
+
+func countMirrors(set replica.MirrorSet, counted func(replica.ID) bool) int {
+	return len(slices.DeleteFunc(slices.Clone(set.Mirrors), func(m replica.MirrorRecord) bool { return !counted(m.ID) }))
+}
+
+func firstError(errs ...error) error {
+	for _, err := range errs {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// A follower finds the true history in a listing, and applies it.
+type follower struct {
+	log *Log
+	listing
+	acceptLoss bool
+
+	tip    position
+	epochs epochs // of the history that ends in tip
+
+	suspect    map[replica.ID]bool
+	unreadable error // the first
+	gap        string
+	overtaken  bool
+}
+
+func (f *follower) because() string {
+	if f.unreadable == nil {
+		return ""
+	}
+	return " (" + f.unreadable.Error() + ")"
+}
+
+func (f *follower) follow(ctx context.Context) error {
+	s := &f.log.state
+	newer := f.where(func(b blob) bool {
+		return b.kind != kindPart && b.last.compare(s.Head) > 0 && !s.Abandoned.has(b.last)
+	})
+	for _, b := range newer {
+		entries, _, err := f.read(ctx, b)
+		if err != nil {
+			for _, h := range f.blobs[b] {
+				f.suspect[h.mirror.ID] = true
+			}
+			continue
+		}
+		f.trace(ctx, entries)
+		if s.Head.Seq == 0 || f.tip.Seq >= s.Head.Seq && f.epochs.hold(s.Head) {
+			// An entry that was never acknowledged may be on one mirror only.
+			// It is applied only when it can be given its quorum.
+			if s.Proven && s.Head.Seq > 0 && f.tip.Epoch <= s.UsedEpoch && !s.mirrors.Quorum(f.listed) {
+				return nil
+			}
+			return f.replay(ctx, false)
+		}
+		if !s.Proven { // Fewer mirrors had shown another history.
+			return f.replay(ctx, true)
+		}
+		if f.tip.Epoch > s.UsedEpoch {
+			f.overtaken = true
+			return nil
+		}
+		// It is a failed write of our own, and our next epoch seals it off.
+	}
+	return nil
+}
+
+func (f *follower) read(ctx context.Context, b blob) ([]entry, int, error) {
+	entries, size, err := f.log.read(ctx, b, f.blobs[b])
+	f.unreadable = firstError(f.unreadable, err)
+	return entries, size, err
+}
+
+// trace walks back from the last of entries, epoch by epoch, until it meets a
+// checkpoint, the index's own history or the beginning.
+func (f *follower) trace(ctx context.Context, entries []entry) {
+	s := &f.log.state
+	headers := map[uint64]header{} // by epoch
+	note := func(entries []entry) {
+		for _, e := range entries {
+			headers[e.At.Epoch] = e.header
+		}
+	}
+	note(entries)
+	f.tip, f.epochs = entries[len(entries)-1].At, nil
+	for at := f.tip; at.Seq > 0; {
+		if s.holds(at) {
+			f.epochs = append(s.epochs.upTo(at.Seq), f.epochs...)
+			return
+		}
+		h, ok := headers[at.Epoch]
+		if !ok {
+			h, ok = f.findHeader(ctx, at, note)
+		}
+		switch {
+		case !ok:
+			return
+		case h.Kind == kindCheckpoint:
+			earlier := slices.DeleteFunc(h.Epochs, func(p position) bool { return p.Epoch > at.Epoch })
+			f.epochs = append(earlier, f.epochs...)
+			return
+		}
+		f.epochs = slices.Insert(f.epochs, 0, position{h.At.Epoch, h.Sealed.Seq + 1})
+		at = h.Sealed
+	}
+}
+
+// findHeader returns a header that tells where the epoch of at began. If that
+// epoch is lost whole, it falls back on the one before.
+func (f *follower) findHeader(ctx context.Context, at position, note func([]entry)) (header, bool) {
+	later := func(b blob) bool { return b.last.Seq <= f.tip.Seq && f.epochs.hold(b.last) }
+	candidates := slices.Concat(
+		f.where(func(b blob) bool { return b.kind == kindCheckpoint && later(b) }),
+		f.where(func(b blob) bool {
+			return b.kind != kindPart && b.last.Epoch == at.Epoch || b.covers(at.Seq) && later(b)
+		}),
+		f.where(func(b blob) bool { return b.kind != kindPart && b.last.Epoch < at.Epoch && b.last.Seq < at.Seq }))
+	for _, b := range candidates {
+		entries, _, err := f.read(ctx, b)
+		if err != nil {
+			continue
+		}
+		note(entries)
+		for _, e := range slices.Backward(entries) {
+			if e.Kind == kindCheckpoint || e.At.Epoch <= at.Epoch {
+				return e.header, true
+			}
+		}
+	}
+	return header{}, false
+}

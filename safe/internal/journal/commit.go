@@ -1,0 +1,250 @@
+package journal
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/index"
+	"github.com/p2cstore/p2cstore/safe/internal/record"
+)
+
+const (
+	// An entry takes no more requests once it is about this large.
+	entryTarget = 4 << 20
+	// How long a transaction keeps the index's writer from others while its entry travels.
+	holdWriter = 5 * time.Millisecond
+)
+
+// A Tx is the state that a change is decided on: all that was committed, and
+// the changes before it in the same entry.
+type Tx struct {
+	*index.Tx
+	clock uint64
+}
+
+// NextID returns an id greater than that of every version and upload so far.
+func (tx *Tx) NextID() replica.ID {
+	tx.clock++
+	id := replica.NewID()
+	binary.BigEndian.PutUint64(id[:], tx.clock)
+	return id
+}
+
+// A Decision reads the state, and returns the changes to make or why not.
+type Decision func(tx *Tx) (record.Changes, error)
+
+type request struct {
+	ctx    context.Context
+	decide Decision
+	err    error
+}
+
+var errInterrupted = errors.New("the commit was interrupted")
+
+// Commit returns once the decision and all that it saw have reached the
+// quorum. Decisions that wait together share one entry.
+func (l *Log) Commit(ctx context.Context, decide Decision) error {
+	r := &request{ctx, decide, errInterrupted}
+	l.queue.Do(r, func(waiting []*request) (taken int) {
+		// One client hanging up must not fail the others.
+		ctx := context.WithoutCancel(ctx)
+		outcomes := make([]error, 0, len(waiting))
+		err := l.locked(func() error {
+			if err := l.prepare(ctx); err != nil {
+				return err
+			}
+			return l.append(ctx, quorum{sets: []replica.MirrorSet{l.state.mirrors}}, false, func(tx *Tx) (record.Changes, error) {
+				return decideAll(ctx, tx, waiting, &outcomes)
+			})
+		})
+		if err != nil {
+			outcomes = slices.Repeat([]error{err}, len(waiting))
+		}
+		for i, outcome := range outcomes {
+			waiting[i].err = outcome
+		}
+		return len(outcomes)
+	})
+	return r.err
+}
+
+func decideAll(ctx context.Context, tx *Tx, waiting []*request, outcomes *[]error) (all record.Changes, _ error) {
+	for _, r := range waiting {
+		if tx.Written > entryTarget {
+			break
+		}
+		var changes record.Changes
+		refusal := r.ctx.Err()
+		if refusal == nil {
+			changes, refusal = r.decide(tx)
+		}
+		if *outcomes = append(*outcomes, refusal); refusal != nil {
+			continue
+		}
+		changes, err := tx.Decide(ctx, changes)
+		if err != nil {
+			return all, err
+		}
+		all.Append(changes)
+	}
+	return all, nil
+}
+
+// prepare makes sure that the index has the whole log, and that there is an epoch to write in.
+func (l *Log) prepare(ctx context.Context) error {
+	if err := l.writable(ctx); err != nil || l.epoch != 0 {
+		return err
+	}
+	// Only the count matters to safety. The clock and the dice keep apart two
+	// homes that continue from the same entry without knowing of each other.
+	epoch := max(l.state.UsedEpoch, l.state.Head.Epoch, l.state.Ahead.Epoch)>>16 + 1
+	epoch = max(epoch, uint64(max(0, l.now().UnixMilli())))<<16 | rand.Uint64N(1<<16)
+	err := l.update(ctx, func(_ *index.Tx, s *state) error {
+		s.UsedEpoch = epoch
+		return nil
+	})
+	if err == nil {
+		l.epoch = epoch
+	}
+	return err
+}
+
+func (l *Log) writable(ctx context.Context) error {
+	if l.readOnly == "" && !l.caughtUp && l.state.Head.Seq > 0 {
+		q := quorum{sets: []replica.MirrorSet{l.state.mirrors}}
+		if _, err := l.reachable(ctx, q); err != nil {
+			return err
+		}
+		ls := l.list(ctx, anyBackend)
+		if err := l.catchUp(ctx, ls, false); err != nil {
+			return err
+		}
+		if l.readOnly == "" && !l.caughtUp {
+			return q.unmet(ids(ls.mirrors))
+		}
+	}
+	return readOnlyError(l.readOnly)
+}
+
+// append decides, ships and commits one entry. decide has applied the changes
+// that it returns. Unless always is set, no changes make no entry.
+func (l *Log) append(ctx context.Context, q quorum, always bool, decide Decision) error {
+	mirrors, err := l.reachable(ctx, q)
+	if err != nil {
+		return err
+	}
+	indexTx, err := l.db.Begin(ctx, l.sealer.safe)
+	if err != nil {
+		return err
+	}
+	defer indexTx.Rollback(ctx)
+	tx := &Tx{indexTx, l.state.Clock}
+	changes, err := decide(tx)
+	if err != nil || changes.Len() == 0 && !always {
+		return err
+	}
+
+	e := l.sealer.seal(l.nextHeader(tx.clock), changes)
+	b := newBlob(kindRun, e.At.Seq, e.At, e.raw)
+	shipped := make(chan error, 1)
+	go func() { shipped <- l.shipper.ship(mirrors, q, l.prefix+b.name(), e.raw) }()
+	held, err := awaitShipment(ctx, indexTx, shipped)
+	if err != nil {
+		indexTx.Rollback(ctx)
+		l.abandon(ctx, e.At)
+		return err
+	}
+	if err := l.record(ctx, indexTx, held, e, b); err != nil {
+		// The mirrors have the entry and the index has not: catch up before the next.
+		l.epoch, l.caughtUp = 0, false
+		return err
+	}
+	l.loose++
+	if slices.ContainsFunc(changes.Names, func(c record.NameChange) bool { return c.Settings != nil || c.Note != nil || c.DeleteSafe }) {
+		return l.changed(ctx)
+	}
+	return nil
+}
+
+func (l *Log) nextHeader(clock uint64) header {
+	h := header{Kind: kindRun, At: position{l.epoch, l.state.Head.Seq + 1}, Prev: l.state.Hash, Clock: clock}
+	if l.epoch != l.state.Head.Epoch {
+		h.Sealed, h.Abandoned = l.state.Head, l.state.Abandoned
+	} else if n := len(l.state.epochs); n > 1 {
+		h.Sealed = position{l.state.epochs[n-2].Epoch, l.state.epochs[n-1].Seq - 1}
+	}
+	return h
+}
+
+// awaitShipment keeps the transaction open unless others need the writer: one
+// safe's slow mirrors must not hold up another safe.
+func awaitShipment(ctx context.Context, tx *index.Tx, shipped <-chan error) (held bool, err error) {
+	ticker := time.NewTicker(holdWriter)
+	defer ticker.Stop()
+	for {
+		select {
+		case err := <-shipped:
+			return true, err
+		case <-ticker.C:
+			if tx.Contended() {
+				tx.Rollback(ctx)
+				return false, <-shipped
+			}
+		}
+	}
+}
+
+// record commits a shipped entry, applying it again if its transaction was given up.
+func (l *Log) record(ctx context.Context, tx *index.Tx, held bool, e entry, b blob) (err error) {
+	if !held {
+		if tx, err = l.db.Begin(ctx, l.sealer.safe); err != nil {
+			return err
+		}
+		defer tx.Rollback(ctx)
+		if err := tx.Apply(ctx, e.changes); err != nil {
+			return err
+		}
+	}
+	next := l.state
+	opened := next.advance(e)
+	if err := errors.Join(tx.AddLogBlob(ctx, b.indexed(len(e.raw))), next.save(ctx, tx, opened)); err != nil {
+		return err
+	}
+	if err := tx.Commit(ctx); err != nil {
+		return err
+	}
+	l.state = next
+	return nil
+}
+
+// abandon gives up an entry that some mirrors may hold. The next one opens an
+// epoch, which seals it off.
+func (l *Log) abandon(ctx context.Context, at position) {
+	l.epoch = 0
+	l.state.Abandoned = l.state.Abandoned.with(attempts{at.Seq, at.Epoch, at.Epoch})
+	if err := l.update(ctx, func(*index.Tx, *state) error { return nil }); err != nil {
+		l.logger.Warn("a failed write could not be noted", "error", err)
+	}
+}
+
+// Fence makes sure that no entry which the index lacks can become part of the
+// log, by opening an epoch if this process has not written the last entry.
+func (l *Log) Fence(ctx context.Context) error {
+	return l.locked(func() error { return l.fence(context.WithoutCancel(ctx)) })
+}
+
+func (l *Log) fence(ctx context.Context) error {
+	if err := l.prepare(ctx); err != nil || l.epoch == l.state.Head.Epoch {
+		return err
+	}
+	return l.appendChanges(ctx, quorum{sets: []replica.MirrorSet{l.state.mirrors}}, record.Changes{})
+}
+
+func (l *Log) appendChanges(ctx context.Context, q quorum, changes record.Changes) error {
+	return l.append(ctx, q, true, func(tx *Tx) (record.Changes, error) { return tx.Decide(ctx, changes) })
+}

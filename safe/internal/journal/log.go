@@ -1,0 +1,202 @@
+// Package journal is a safe's log: signed, hash-chained entries on its mirrors,
+// and the index's view of them.
+//
+// A change is decided in an index transaction, which commits only after the
+// change has reached its write quorum. So nothing that a reader sees can be
+// lost, and a write that fails leaves the old state readable.
+package journal
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/p2cstore/p2cstore/internal/batch"
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/index"
+	"github.com/p2cstore/p2cstore/safe/internal/seal"
+)
+
+// ErrReadOnly means that the index may lack part of the log, so it must not add to it.
+var ErrReadOnly = errors.New("read-only")
+
+// A Pool is the backends that a log may be kept on.
+type Pool interface {
+	Mirrors() []replica.Mirror
+	Revive(ctx context.Context) bool
+}
+
+// Config is what a Log needs.
+type Config struct {
+	Safe     replica.ID
+	Keys     []seal.Keys // by key epoch
+	Identity ed25519.PrivateKey
+	Index    *index.DB
+	Pool     Pool
+	Logger   *slog.Logger
+	Now      func() time.Time
+	// Changed is called after settings or notes have changed in the index,
+	// before any writer hears of it.
+	Changed func(context.Context) error
+}
+
+// A Log is this owner's stream of one safe's log.
+type Log struct {
+	sealer  sealer
+	prefix  string
+	db      *index.DB
+	pool    Pool
+	logger  *slog.Logger
+	now     func() time.Time
+	changed func(context.Context) error
+
+	queue   batch.Queue[*request]
+	shipper shipper
+	status  atomic.Pointer[Status]
+
+	care sync.Mutex // one reconciliation, merge, checkpoint or move at a time; taken before mu
+
+	mu    sync.Mutex // one writer; taken before the index's
+	state state
+	// epoch is the one that this process writes in, or 0 if it cannot be sure
+	// of the last entry and must open a new one.
+	epoch uint64
+	// caughtUp is set once the mirrors were seen to hold nothing newer.
+	caughtUp bool
+	readOnly string
+	retired  bool
+	problems []string
+	loose    int // small blobs written since the last merge
+}
+
+// Status is the state of a log at one moment.
+type Status struct {
+	Seq      uint64 // 0 if no entry is known
+	Proven   bool   // false while it is recovering
+	CaughtUp bool
+	ReadOnly string
+	Problems []string
+	Mirrors  replica.MirrorSet
+
+	loose        int
+	logged, dead int64
+}
+
+// Writable returns ErrReadOnly with its reason, or nil.
+func (s Status) Writable() error { return readOnlyError(s.ReadOnly) }
+
+func readOnlyError(reason string) error {
+	if reason != "" {
+		return fmt.Errorf("%w: %s", ErrReadOnly, reason)
+	}
+	return nil
+}
+
+// Open reads how far the index has applied a log. It asks no mirror.
+func Open(ctx context.Context, c Config) (*Log, error) {
+	l := &Log{
+		sealer: sealer{c.Safe, c.Keys, c.Identity}, db: c.Index, pool: c.Pool, logger: c.Logger, now: c.Now, changed: c.Changed,
+	}
+	stream := seal.Derive(l.sealer.author(), c.Safe[:], "stream")[:8]
+	l.prefix = fmt.Sprintf("%v/log/%x-", c.Safe, stream)
+	var err error
+	if l.state, err = index.ReadTogether(ctx, l.db, c.Safe, func(v index.View) (state, error) { return loadState(ctx, v) }); err != nil {
+		return nil, err
+	}
+	switch {
+	case l.state.Overtaken:
+		l.readOnly = overtakenReason
+	case l.state.Ahead.compare(l.state.Head) > 0:
+		l.readOnly = behindReason
+	case !l.state.Proven:
+		l.readOnly = "the log has not been read from enough mirrors yet"
+	}
+	l.shipper.start()
+	l.publish()
+	return l, nil
+}
+
+// Close gives slow mirrors a moment to take the last entries.
+func (l *Log) Close() { l.shipper.stop() }
+
+// Retire closes the log of a deleted safe for good, so that nothing puts it
+// back on the mirrors while it is erased.
+func (l *Log) Retire() {
+	l.care.Lock()
+	defer l.care.Unlock()
+	_ = l.locked(func() error {
+		l.retired, l.caughtUp, l.readOnly = true, false, "the safe was deleted"
+		return nil
+	})
+	l.Close()
+}
+
+// Status never waits for a write in progress.
+func (l *Log) Status() Status { return *l.status.Load() }
+
+func (l *Log) publish() {
+	l.status.Store(&Status{
+		Seq: l.state.Head.Seq, Proven: l.state.Proven, CaughtUp: l.caughtUp, ReadOnly: l.readOnly, Problems: l.problems,
+		Mirrors: l.state.mirrors, loose: l.loose, logged: l.state.Logged, dead: l.state.Dead,
+	})
+}
+
+// locked runs do as the one writer.
+func (l *Log) locked(do func() error) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	defer l.publish()
+	return do()
+}
+
+// update changes the saved state, and the index along with it.
+func (l *Log) update(ctx context.Context, change func(*index.Tx, *state) error) error {
+	next := l.state
+	err := l.db.Update(ctx, l.sealer.safe, func(tx *index.Tx) error {
+		if err := change(tx, &next); err != nil {
+			return err
+		}
+		return next.save(ctx, tx, true)
+	})
+	if err == nil {
+		l.state = next
+	}
+	return err
+}
+
+// Begin declares that there is no log yet, so the first commit starts one.
+func (l *Log) Begin(ctx context.Context) error {
+	return l.locked(func() error {
+		if l.state.Head.Seq > 0 {
+			return errors.New("the log has begun already")
+		}
+		err := l.prove(ctx)
+		if err == nil {
+			l.readOnly, l.caughtUp = "", true
+		}
+		return err
+	})
+}
+
+// BeginIfAbsent is Begin, provided that every online backend lists no log.
+func (l *Log) BeginIfAbsent(ctx context.Context) error {
+	asked := len(l.online(anyBackend))
+	if ls := l.list(ctx, anyBackend); len(ls.mirrors) < asked || len(ls.blobs) > 0 {
+		return fmt.Errorf("%w: the backends hold a log of this owner, or could not all be listed", ErrReadOnly)
+	}
+	return l.Begin(ctx)
+}
+
+// each runs do on all items side by side, and waits.
+func each[T any](items []T, do func(i int, item T)) {
+	var running sync.WaitGroup
+	for i, item := range items {
+		running.Go(func() { do(i, item) })
+	}
+	running.Wait()
+}

@@ -1,0 +1,109 @@
+package journal
+
+import (
+	"context"
+	"slices"
+
+	"github.com/p2cstore/p2cstore/safe/internal/index"
+)
+
+const (
+	// Merged runs and the parts of checkpoints grow to about this size.
+	blobTarget = 4 << 20
+
+	// Routine work waits for this many small blobs, or for half the log to be dead.
+	mergeAfter     = 256
+	checkpointDead = 1 << 20
+)
+
+func (b kept) small() bool { return b.kind == kindRun && b.size < blobTarget }
+
+// WantsShrinking says whether routine Shrink has anything to do.
+func (s Status) WantsShrinking() bool { return s.loose >= mergeAfter || s.wantsCheckpoint(false) }
+
+func (s Status) wantsCheckpoint(eager bool) bool {
+	if eager {
+		return s.dead > 4<<10 && s.dead*20 > s.logged
+	}
+	return s.dead > checkpointDead && s.dead*2 > s.logged
+}
+
+// Shrink keeps the log's blobs few and its bytes near what is live. It merges
+// runs, which costs what they hold, and writes a checkpoint, which costs the
+// whole state, only when enough is dead to pay for it. eager lowers the bar.
+func (l *Log) Shrink(ctx context.Context, eager bool) error {
+	l.care.Lock()
+	defer l.care.Unlock()
+	status := l.Status()
+	if !status.CaughtUp {
+		return nil
+	}
+	var err error
+	switch {
+	case status.wantsCheckpoint(eager):
+		err = l.checkpoint(ctx, func(b blob, data []byte) error { return l.store(ctx, b, data) }, true)
+	case status.loose >= mergeAfter || eager && status.loose >= mergeAfter/16:
+		err = l.merge(ctx)
+	default:
+		return nil
+	}
+	// Also after a failure, which may be a blob that the mirrors have lost.
+	_, reconcileErr := l.reconcile(ctx, ReconcileOptions{Deep: err != nil})
+	return firstError(err, reconcileErr)
+}
+
+// merge joins neighbouring small runs. The entries stay as they were signed.
+func (l *Log) merge(ctx context.Context) error {
+	blobs, err := l.kept(ctx)
+	if err != nil {
+		return err
+	}
+	var group []kept
+	var size int64
+	flush := func() error {
+		members := group
+		if group, size = nil, 0; len(members) < 2 {
+			return nil
+		}
+		return l.mergeRuns(ctx, members)
+	}
+	for _, b := range blobs {
+		if !b.small() || len(group) > 0 && b.first != group[len(group)-1].last.Seq+1 || size >= blobTarget {
+			if err := flush(); err != nil {
+				return err
+			}
+		}
+		if b.small() {
+			group, size = append(group, b), size+b.size
+		}
+	}
+	return flush()
+}
+
+func (l *Log) mergeRuns(ctx context.Context, runs []kept) error {
+	mirrors := l.online(l.Status().Mirrors.Has)
+	var merged []byte
+	for runs := range slices.Chunk(runs, 16) {
+		data, errs := make([][]byte, len(runs)), make([]error, len(runs))
+		each(runs, func(i int, b kept) {
+			holdings := make([]holding, len(mirrors))
+			for j, m := range mirrors {
+				holdings[j] = holding{m, b.size}
+			}
+			data[i], errs[i] = l.fetch(ctx, b.blob, holdings)
+		})
+		if err := firstError(errs...); err != nil {
+			return err
+		}
+		for _, run := range data {
+			merged = append(merged, run...)
+		}
+	}
+	b := newBlob(kindRun, runs[0].first, runs[len(runs)-1].last, merged)
+	if err := l.store(ctx, b, merged); err != nil {
+		return err
+	}
+	return l.locked(func() error {
+		return l.db.Update(ctx, l.sealer.safe, func(tx *index.Tx) error { return replaceBlobs(ctx, tx, runs, b.indexed(len(merged))) })
+	})
+}

@@ -1,0 +1,124 @@
+package journal
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sort"
+
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/index"
+)
+
+const (
+	keyState  = "log"
+	keyEpochs = "epochs"
+
+	maxAbandoned = 64
+)
+
+// state is how far the index has applied a log.
+type state struct {
+	Head  position
+	Hash  hash
+	Clock uint64
+	// UsedEpoch is the last that this index opened, saved before its first use.
+	UsedEpoch uint64
+	Abandoned abandoned
+	// Proven is set once the index is known to have had the whole log. Until
+	// then it is recovering.
+	Proven bool
+	// Ahead is the latest entry seen that could not be reached, and Overtaken
+	// says that it lies on another history. Both outlast the mirrors that showed it.
+	Ahead     position
+	Overtaken bool
+	// Logged is about how many bytes of records the log holds, and Dead how
+	// many of those a checkpoint would drop.
+	Logged, Dead int64
+
+	epochs  epochs
+	mirrors replica.MirrorSet
+}
+
+func loadState(ctx context.Context, v index.View) (state, error) {
+	s, err := index.Load[state](ctx, v, keyState)
+	if err == nil {
+		s.epochs, err = index.Load[epochs](ctx, v, keyEpochs)
+	}
+	if err == nil {
+		s.mirrors, err = v.Mirrors(ctx)
+	}
+	return s, err
+}
+
+// save takes in what the transaction has applied.
+func (s *state) save(ctx context.Context, tx *index.Tx, epochsChanged bool) error {
+	s.Logged, s.Dead = s.Logged+tx.Written, s.Dead+tx.Dead
+	tx.Written, tx.Dead = 0, 0
+	err := index.Save(ctx, tx, keyState, s)
+	if epochsChanged {
+		err = errors.Join(err, index.Save(ctx, tx, keyEpochs, s.epochs))
+	}
+	return err
+}
+
+// advance moves the head to an entry, and says whether it opens an epoch.
+func (s *state) advance(e entry) (opened bool) {
+	if opened = e.At.Epoch != s.Head.Epoch; opened {
+		s.epochs = append(slices.Clip(s.epochs), e.At)
+	}
+	for _, span := range e.Abandoned {
+		s.Abandoned = s.Abandoned.with(span)
+	}
+	for _, change := range e.changes.Placement {
+		if change.Mirrors != nil {
+			s.mirrors = *change.Mirrors
+		}
+	}
+	s.Head, s.Hash, s.Clock = e.At, e.hash, max(s.Clock, e.Clock)
+	// The entry's own frame is history from the start.
+	const frame = 300
+	s.Logged, s.Dead = s.Logged+frame, s.Dead+frame
+	return opened
+}
+
+// holds says whether a position is part of the history that was applied.
+func (s *state) holds(p position) bool { return p.Seq <= s.Head.Seq && s.epochs.hold(p) }
+
+// epochs lists the first entry of each epoch of one history, in order.
+type epochs []position
+
+// hold says whether a position lies on this history, if that reaches so far.
+func (es epochs) hold(p position) bool {
+	i := es.upTo(p.Seq)
+	return len(i) > 0 && i[len(i)-1].Epoch == p.Epoch
+}
+
+// upTo returns the epochs that begin at or before seq.
+func (es epochs) upTo(seq uint64) epochs {
+	return slices.Clip(es[:sort.Search(len(es), func(i int) bool { return es[i].Seq > seq })])
+}
+
+// abandoned lists entries whose writer was told that they failed. A mirror may
+// still hold one, which is then no fork.
+type abandoned []attempts
+
+// attempts are the tries at one sequence number, each in an epoch of its own.
+type attempts struct {
+	Seq   uint64 `cbor:"1,keyasint"`
+	First uint64 `cbor:"2,keyasint"`
+	Last  uint64 `cbor:"3,keyasint"`
+}
+
+func (a abandoned) has(p position) bool {
+	return slices.ContainsFunc(a, func(t attempts) bool { return t.Seq == p.Seq && t.First <= p.Epoch && p.Epoch <= t.Last })
+}
+
+func (a abandoned) with(t attempts) abandoned {
+	a = slices.Clone(a)
+	if i := slices.IndexFunc(a, func(old attempts) bool { return old.Seq == t.Seq }); i >= 0 {
+		a[i] = attempts{t.Seq, min(a[i].First, t.First), max(a[i].Last, t.Last)}
+		return a
+	}
+	return append(a[max(0, len(a)+1-maxAbandoned):], t)
+}

@@ -1,0 +1,155 @@
+package safe
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/index"
+	"github.com/p2cstore/p2cstore/safe/internal/journal"
+	"github.com/p2cstore/p2cstore/safe/internal/record"
+)
+
+// One step of a move rewrites at most about this much.
+const (
+	moveBytes  = 64 << 20
+	movePieces = 4000
+)
+
+func contentsOf(slices []record.Slice) []replica.ID {
+	var contents []replica.ID
+	for _, slice := range slices {
+		if len(slice.Inline) == 0 {
+			contents = append(contents, slice.Content)
+		}
+	}
+	return contents
+}
+
+// moveContents brings contents under a policy, and returns how many had to move.
+func (s *Safe) moveContents(ctx context.Context, contents []replica.ID, policy string, pace replica.Pace) (int64, error) {
+	moved := map[replica.ID]bool{}
+	err := s.move(ctx, policy, pace, func(v index.View) ([]index.Piece, error) {
+		pieces, err := misplacedPieces(ctx, v, contents, policy)
+		for _, piece := range pieces {
+			moved[piece.Content] = true
+		}
+		return pieces, err
+	})
+	if err != nil {
+		return 0, err
+	}
+	return int64(len(moved)), nil
+}
+
+func misplacedPieces(ctx context.Context, v index.View, contents []replica.ID, policy string) (misplaced []index.Piece, _ error) {
+	for _, content := range contents {
+		pieces, err := v.Pieces(ctx, content, 0, math.MaxInt64)
+		if err != nil {
+			return nil, err
+		}
+		for _, piece := range pieces {
+			segment, err := v.Segment(ctx, piece.Extent.Segment)
+			if err == nil && segment.Policy != policy {
+				misplaced = append(misplaced, piece)
+			} else if err != nil && !errors.Is(err, index.ErrNone) {
+				return nil, err
+			}
+		}
+	}
+	return misplaced, nil
+}
+
+// move rewrites the pieces that find returns into new segments. It copies
+// ciphertext, and touches no name.
+func (s *Safe) move(ctx context.Context, policy string, pace replica.Pace, find func(index.View) ([]index.Piece, error)) error {
+	s.pinning.RLock()
+	pieces, err := readTogether(ctx, s, find)
+	release := s.store.replica.Pin(extentsOf(pieces))
+	s.pinning.RUnlock()
+	defer release()
+	for len(pieces) > 0 && err == nil {
+		n, size := 0, int64(0)
+		for ; n < min(len(pieces), movePieces) && size < moveBytes; n++ {
+			size += pieces[n].Extent.Length
+		}
+		if pace != nil {
+			pace(ctx)
+		}
+		err, pieces = s.moveStep(ctx, pieces[:n], policy), pieces[n:]
+	}
+	return err
+}
+
+func extentsOf(pieces []index.Piece) []replica.Extent {
+	extents := make([]replica.Extent, len(pieces))
+	for i, piece := range pieces {
+		extents[i] = piece.Extent
+	}
+	return extents
+}
+
+func (s *Safe) moveStep(ctx context.Context, pieces []index.Piece, policy string) error {
+	staged := &staging{safe: s}
+	defer staged.close()
+	written, err := staged.rewrite(ctx, extentsOf(pieces), policy)
+	if err == nil {
+		err = s.store.replica.ReadBack(ctx, staged.segments)
+	}
+	if err != nil {
+		return err
+	}
+	moved, contents := map[index.Piece][]replica.Extent{}, []replica.ID{}
+	rest := slices.Clone(written)
+	for _, piece := range pieces {
+		moved[piece], rest = cut(rest, piece.Extent.Length)
+		contents = append(contents, piece.Content)
+	}
+	slices.SortFunc(contents, replica.ID.Compare)
+
+	return s.commit(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
+		usable, err := staged.placeSegments(ctx, tx, &changes)
+		if err == nil {
+			err = checkUsable(ctx, tx, written, usable)
+		}
+		for _, content := range slices.Compact(contents) {
+			if err == nil {
+				err = relocate(ctx, tx, content, moved, &changes)
+			}
+		}
+		return changes, err
+	})
+}
+
+// relocate points a content at the new place of those pieces that it still
+// has. One that was deleted meanwhile stays deleted.
+func relocate(ctx context.Context, tx *journal.Tx, id replica.ID, moved map[index.Piece][]replica.Extent, changes *record.Changes) error {
+	pieces, err := tx.Pieces(ctx, id, 0, math.MaxInt64)
+	content, changed := record.Content{ID: id}, false
+	for _, piece := range pieces {
+		if extents, ok := moved[piece]; ok {
+			content.Extents, changed = append(content.Extents, extents...), true
+		} else {
+			content.Extents = append(content.Extents, piece.Extent)
+		}
+	}
+	if changed {
+		changes.Place(record.PlacementChange{Content: &content})
+	}
+	return err
+}
+
+// cut takes length bytes off the front of extents, which it modifies.
+func cut(extents []replica.Extent, length int64) (front, rest []replica.Extent) {
+	for length > 0 {
+		next := extents[0]
+		next.Length = min(next.Length, length)
+		front, length = append(front, next), length-next.Length
+		if extents[0].Offset, extents[0].Length = next.Offset+next.Length, extents[0].Length-next.Length; extents[0].Length == 0 {
+			extents = extents[1:]
+		}
+	}
+	return front, extents
+}

@@ -1,0 +1,97 @@
+package safe
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/journal"
+)
+
+// Audit checks every backend now: that it lists each shard, and proves a
+// sample of its bytes or, if full, returns all of them. Bad shards are queued
+// for repair.
+func (s *Store) Audit(ctx context.Context, full bool) ([]replica.AuditResult, error) {
+	defer s.hurry()()
+	results, err := s.replica.Audit(ctx, idsOf(s.stored()), full)
+	if err != nil {
+		return nil, err
+	}
+	return results, s.saveStandings(ctx)
+}
+
+// A RepairReport is what Repair did, and how things stand after it.
+type RepairReport struct {
+	Rebuilt        int64          `json:"rebuilt"` // shards
+	Recoded        int64          `json:"recoded"` // segments
+	Moved          int64          `json:"moved"`   // contents, to another policy
+	LogBlobsCopied int64          `json:"log_blobs_copied"`
+	Segments       replica.Health `json:"segments"`
+	Problems       []string       `json:"problems"`
+}
+
+func (r *RepairReport) note(err error) {
+	if err != nil {
+		r.Problems = append(r.Problems, err.Error())
+	}
+}
+
+// Repair brings the mirrors level, finds missing shards, and mends all that
+// the backends allow. It returns when there is no more to do.
+func (s *Store) Repair(ctx context.Context) (RepairReport, error) {
+	defer s.hurry()()
+	r := RepairReport{Problems: []string{}}
+	s.replica.ProbePatiently(ctx)
+	if err := s.Sync(ctx); err != nil {
+		return r, err
+	}
+	for _, safe := range s.withState() {
+		levelled, err := safe.log.Reconcile(ctx, journal.ReconcileOptions{Deep: true})
+		r.LogBlobsCopied += levelled.Copied
+		r.note(safe.named(err))
+		if safe != s.state {
+			_, err = s.replica.Sweep(ctx, safe.id, replica.SweepOptions{})
+			r.note(safe.named(err))
+		}
+	}
+	if err := s.mend(ctx, replica.RepairOptions{Urgent: true}, &r); err != nil {
+		return r, err
+	}
+	readOnly, problems := s.logProblems()
+	if r.Problems = append(r.Problems, problems...); readOnly != "" {
+		r.Problems = append(r.Problems, "read-only: "+readOnly)
+	}
+	survey, err := s.replica.Survey(ctx)
+	r.Segments = survey.Health
+	return r, err
+}
+
+// mend repairs segments, moves objects to their policy, and finishes drains.
+func (s *Store) mend(ctx context.Context, o replica.RepairOptions, r *RepairReport) error {
+	if err := s.repairing.take(ctx); err != nil {
+		return err
+	}
+	defer s.repairing.give()
+	if s.state.log.Status().ReadOnly != "" {
+		return nil
+	}
+	repaired, err := s.replica.Repair(ctx, o)
+	r.Rebuilt, r.Recoded = r.Rebuilt+repaired.Rebuilt, r.Recoded+repaired.Recoded
+	if err != nil {
+		return err
+	}
+	if repaired.Failed > 0 {
+		r.note(fmt.Errorf("%d segments could not be repaired; the first: %w", repaired.Failed, repaired.FirstFailure))
+	}
+	for _, safe := range s.Safes() {
+		moved, err := safe.migrate(ctx, o.Pace)
+		r.Moved += moved
+		r.note(safe.named(err))
+	}
+	for _, backend := range s.replica.Leaving() {
+		if err := s.finishDrain(ctx, backend); err != nil {
+			r.note(fmt.Errorf("draining backend %q: %w", backend.Name, err))
+		}
+	}
+	return ctx.Err()
+}

@@ -1,0 +1,107 @@
+package safe
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/index"
+)
+
+// Status is how a store stands.
+type Status struct {
+	Segments replica.Health          `json:"segments"`
+	Backends []replica.BackendStatus `json:"backends"`
+	Policies []replica.Plan          `json:"policies"`
+	Safes    int                     `json:"safes"`
+	// Tolerance is how many more domains may fail with all that is stored still there.
+	Tolerance int `json:"tolerance"`
+	// LostObjects are up to 1,000 that cannot be read now, as SAFE/NAME.
+	LostObjects []string `json:"lost_objects"`
+	// Found is false while no log of this owner has been seen or started.
+	Found    bool     `json:"found"`
+	ReadOnly string   `json:"read_only"` // why, if it is
+	Problems []string `json:"problems"`
+}
+
+// Degraded says whether anything needs attention.
+func (s Status) Degraded() bool {
+	return s.Segments.Degraded+s.Segments.Lost > 0 || s.ReadOnly != "" || len(s.Problems) > 0 ||
+		slices.ContainsFunc(s.Backends, func(b replica.BackendStatus) bool { return !b.Online && !b.Drained }) ||
+		slices.ContainsFunc(s.Policies, func(p replica.Plan) bool { return !p.Writable })
+}
+
+// Status probes the backends and judges everything by what is then known. It
+// does not look for missing shards; Audit does.
+func (s *Store) Status(ctx context.Context) (Status, error) {
+	s.replica.Probe(ctx)
+	survey, err := s.replica.Survey(ctx)
+	if err != nil {
+		return Status{}, err
+	}
+	status := Status{Segments: survey.Health, Safes: len(s.Safes()), Tolerance: survey.Tolerance, Found: s.state.log.Status().Seq > 0}
+	status.ReadOnly, status.Problems = s.logProblems()
+	planned := 0
+	for _, policy := range s.policies {
+		plan := s.replica.Explain(policy, 0)
+		status.Policies, planned = append(status.Policies, plan), max(planned, plan.Tolerance)
+	}
+	if survey.Health == (replica.Health{}) {
+		status.Tolerance = planned
+	}
+	for _, safe := range s.withState() {
+		status.Tolerance = min(status.Tolerance, s.replica.MirrorTolerance(safe.log.Status().Mirrors))
+	}
+	if status.Backends, err = s.replica.Backends(ctx); err != nil {
+		return Status{}, err
+	}
+	status.LostObjects, err = s.lostObjects(ctx, survey.LostShapes)
+	return status, err
+}
+
+func (s *Store) logProblems() (readOnly string, problems []string) {
+	problems = []string{}
+	for _, safe := range s.withState() {
+		status := safe.log.Status()
+		if readOnly == "" && status.ReadOnly != "" {
+			if readOnly = status.ReadOnly; safe != s.state {
+				readOnly = "safe " + safe.title() + ": " + readOnly
+			}
+		}
+		for _, problem := range status.Problems {
+			problems = append(problems, "safe "+safe.title()+": "+problem)
+		}
+	}
+	return readOnly, problems
+}
+
+func (s *Store) lostObjects(ctx context.Context, shapes []replica.ID) ([]string, error) {
+	titles, lost := map[replica.ID]string{}, map[string]bool{}
+	for _, safe := range s.stored() {
+		titles[safe.id] = safe.title()
+	}
+	for _, shape := range shapes {
+		for after := (replica.Segment{}); len(lost) < maxPage; {
+			page, err := s.db.SegmentsOfShape(ctx, shape, after, maxPage)
+			if err != nil {
+				return nil, err
+			}
+			if len(page) == 0 {
+				break
+			}
+			for _, after = range page {
+				names, err := index.Read(ctx, s.db, after.Safe, func(v index.View) ([]string, error) {
+					return v.NamesIn(ctx, after.ID, maxPage-len(lost))
+				})
+				if err != nil {
+					return nil, err
+				}
+				for _, name := range names {
+					lost[titles[after.Safe]+"/"+name] = true
+				}
+			}
+		}
+	}
+	return append([]string{}, slices.Sorted(maps.Keys(lost))...), nil
+}
