@@ -23,13 +23,17 @@ func withQueue(next runner, concurrency int, isSilent func() bool) runner {
 		if c.operation == opList {
 			slots = listingSlots
 		}
+		hang := hung.Load()
 		select {
 		case slots <- struct{}{}:
 			defer func() { <-slots }()
-		case <-*hung.Load():
-			return fmt.Errorf("%s: %w behind other calls that hang", c, ErrStalled)
+		case <-*hang:
 		case <-ctx.Done():
 			return ctx.Err()
+		}
+		// The slot of a call that hung may come free before the news of it arrives.
+		if hung.Load() != hang {
+			return fmt.Errorf("%s: %w behind other calls that hang", c, ErrStalled)
 		}
 		err := next(ctx, c)
 		if errors.Is(err, ErrStalled) && isSilent() {

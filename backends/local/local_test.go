@@ -3,6 +3,7 @@ package local_test
 import (
 	"os"
 	"path/filepath"
+	"strconv"
 	"testing"
 	"time"
 
@@ -67,8 +68,8 @@ func TestTidyRemovesOnlyOurOldFiles(t *testing.T) {
 func BenchmarkPut64KiB(b *testing.B) {
 	backend, blob := local.New(b.TempDir()), backends.Blob{make([]byte, 64<<10)}
 	b.SetBytes(blob.Size())
-	for b.Loop() {
-		if err := backend.Put(b.Context(), "safe/data/blob", blob); err != nil {
+	for i := 0; b.Loop(); i++ {
+		if err := backend.Put(b.Context(), "safe/data/"+strconv.Itoa(i), blob); err != nil {
 			b.Fatal(err)
 		}
 	}

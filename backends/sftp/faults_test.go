@@ -181,7 +181,7 @@ func TestHungConnectionIsReplaced(t *testing.T) {
 		m.onAnswer.Store(nil)
 		cancel(backends.ErrStalled)
 		<-t.Context().Done()
-		return nil
+		return t.Context().Err()
 	}))
 	_, err := b.Stat(ctx, "blob")
 	backendtest.WantError(t, "Stat", err, context.Canceled)

@@ -19,8 +19,8 @@ func TestLoan(t *testing.T) {
 }
 
 func TestParseBucketURL(t *testing.T) {
-	for raw, want := range map[string]string{"s3://b": "", "s3://b/": "", "S3://b/p": "p/", " s3://b//p/q/\r": "p/q/", "s3://b/a%20b": "a b/"} {
-		if bucket, prefix, err := ParseBucketURL(raw, "s3"); err != nil || bucket != "b" || prefix != want {
+	for raw, want := range map[string]string{"s3://b": "", "s3://b/": "", "S3://b/p": "p/", "s3://b//p/q/": "p/q/", "s3://b/a%20b": "a b/"} {
+		if bucket, prefix, err := ParseBucketURL(" "+raw+"\r", "s3"); err != nil || bucket != "b" || prefix != want {
 			t.Errorf("%q: got %q, %q, %v; want the prefix %q", raw, bucket, prefix, err, want)
 		}
 	}
