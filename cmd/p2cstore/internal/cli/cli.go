@@ -1,0 +1,229 @@
+// Package cli defines the commands, their flags, their output and their exit
+// codes.
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
+	"github.com/p2cstore/p2cstore/gateway/admin"
+)
+
+const (
+	exitOK = iota
+	exitFailed
+	exitUsage
+	exitDegraded
+)
+
+// An exitError ends a command with a given status.
+type exitError struct {
+	status int
+	// cause is nil if the command has said all there is to say.
+	cause error
+}
+
+func (e exitError) Error() string { return fmt.Sprint(e.cause) }
+func (e exitError) Unwrap() error { return e.cause }
+
+func usage(format string, args ...any) error {
+	return exitError{exitUsage, fmt.Errorf(format, args...)}
+}
+
+// degradedIf ends a command that has printed its report.
+func degradedIf(degraded bool, printing error) error {
+	if printing != nil || !degraded {
+		return printing
+	}
+	return exitError{status: exitDegraded}
+}
+
+// An app is one command line.
+type app struct {
+	console              ui.Console
+	homeFlag, configFlag string
+	verbose              bool
+	inShell              bool
+	// listenBriefly is set by a command that needs an address for peers.
+	listenBriefly overlay
+
+	// home is set, and started is true, once the command line has been accepted.
+	home    home.Home
+	started bool
+}
+
+// Main runs a command line and returns its exit status.
+func Main(args []string) int {
+	stops := []os.Signal{syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) {
+		stops = append(stops, syscall.SIGHUP)
+	}
+	ctx, stop := untilSignal(context.Background(), stops...)
+	defer stop()
+	a := app{console: ui.Console{In: os.Stdin, Out: os.Stdout, Err: os.Stderr}}
+	return a.execute(ctx, args)
+}
+
+// untilSignal ends a context at the first signal, and lets a second one kill.
+func untilSignal(parent context.Context, signals ...os.Signal) (context.Context, func()) {
+	ctx, stop := signal.NotifyContext(parent, signals...)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
+}
+
+func (a *app) execute(ctx context.Context, args []string) int {
+	root := a.root()
+	root.SetArgs(append([]string{}, args...)) // Given nil, cobra would read os.Args.
+	command, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return exitOK
+	}
+	if !a.started {
+		a.console.Note("p2cstore: %s\nRun `%s --help` for usage.", strings.TrimSpace(strings.ReplaceAll(err.Error(), "\t", "  ")), command.CommandPath())
+		return exitUsage
+	}
+	return a.report(err)
+}
+
+// report prints an error, and returns the exit status that it calls for.
+func (a *app) report(err error) int {
+	var (
+		exit    exitError
+		refusal *admin.Error
+		setting *node.SettingError
+	)
+	status := exitFailed
+	switch {
+	case errors.As(err, &exit):
+		if status = exit.status; exit.cause == nil {
+			return status
+		}
+	case errors.As(err, &setting), errors.As(err, &refusal) && refusal.Status == http.StatusBadRequest:
+		status = exitUsage
+	}
+	a.console.Note("p2cstore: %v", err)
+	return status
+}
+
+// An action is the body of a command.
+type action func(ctx context.Context, args []string) error
+
+// start takes note that the command line is sound, and finds the home.
+func (a *app) start() (err error) {
+	a.started = true
+	a.configFlag = cmp.Or(a.configFlag, os.Getenv("P2CSTORE_CONFIG"))
+	a.home, err = home.At(cmp.Or(a.homeFlag, os.Getenv("P2CSTORE_HOME")))
+	return err
+}
+
+// run makes an action a command that Ctrl-C cancels.
+func (a *app) run(act action) func(*cobra.Command, []string) error {
+	return func(command *cobra.Command, args []string) error {
+		if err := a.start(); err != nil {
+			return err
+		}
+		ctx, stop := untilSignal(command.Context(), os.Interrupt)
+		defer stop()
+		err := act(ctx, args)
+		if err != nil && ctx.Err() != nil {
+			return errors.New("interrupted")
+		}
+		return err
+	}
+}
+
+func (a *app) logger(level slog.Level) *slog.Logger {
+	if a.verbose {
+		level = slog.LevelDebug
+	}
+	return slog.New(slog.NewTextHandler(a.console.Err, &slog.HandlerOptions{Level: level}))
+}
+
+func (a *app) root() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "p2cstore",
+		Short: "One encrypted S3 endpoint over disks, friends' machines and cloud accounts",
+		Long: `p2cstore turns disks, friends' machines and cloud accounts into one S3 endpoint.
+It encrypts and erasure-codes everything, audits the backends, and repairs losses.
+
+Exit status: 0 fine, 1 failed, 2 usage or configuration, 3 degraded or lost.`,
+		Example: `  p2cstore demo
+  p2cstore serve --code 4+2 /mnt/{a,b,c,d,e,f}
+  p2cstore add report.pdf`,
+		Version:       buildVersion().String(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetVersionTemplate("{{.Version}}\n")
+	root.SetOut(a.console.Out)
+	root.SetErr(a.console.Err)
+	flags := root.PersistentFlags()
+	flags.StringVar(&a.homeFlag, "home", a.homeFlag, "`DIR` of the keys, index and config.toml ($P2CSTORE_HOME; default: in your data folder)")
+	flags.StringVar(&a.configFlag, "config", a.configFlag, "config `FILE`, which the home remembers ($P2CSTORE_CONFIG)")
+	flags.BoolVar(&a.console.JSON, "json", a.console.JSON, "print the result as one JSON value")
+	flags.BoolVarP(&a.verbose, "verbose", "v", a.verbose, "log details to stderr")
+	for _, group := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"Running:", []*cobra.Command{a.serve(), a.demo(), a.shell(), a.version()}},
+		{"Files:", []*cobra.Command{a.add(), a.get(), a.update(), a.delete(), a.ls(), a.stat()}},
+		{"Care:", []*cobra.Command{a.status(), a.audit(), a.repair(), a.gc(), a.recover(), a.recoveryKey(), a.backend(), a.policy(), a.key()}},
+		{"Peers:", []*cobra.Command{a.invite(), a.lend(), a.peers(), a.id()}},
+	} {
+		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
+		for _, command := range group.commands {
+			command.GroupID = group.title
+			root.AddCommand(command)
+		}
+	}
+	return root
+}
+
+// family returns a command that only has subcommands.
+func family(name, short string, members ...*cobra.Command) *cobra.Command {
+	var names []string
+	for _, member := range members {
+		names = append(names, member.Name())
+	}
+	command := &cobra.Command{
+		Use: name + " COMMAND", Short: short,
+		RunE: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("%s has no command %q; it has %s", name, args[0], strings.Join(names, ", "))
+			}
+			return fmt.Errorf("%s needs a command: %s", name, strings.Join(names, ", "))
+		},
+	}
+	command.AddCommand(members...)
+	return command
+}
+
+// unlimited is the upper bound of a command that takes any number of arguments.
+const unlimited = -1
+
+func arguments(least, most int) cobra.PositionalArgs {
+	return func(command *cobra.Command, args []string) error {
+		command.DisableFlagsInUseLine = true
+		switch {
+		case len(args) < least:
+			return fmt.Errorf("too few arguments: the form is `%s`", command.UseLine())
+		case most != unlimited && len(args) > most:
+			return fmt.Errorf("too many arguments: the form is `%s`", command.UseLine())
+		}
+		return nil
+	}
+}

@@ -1,0 +1,102 @@
+package cli
+
+import (
+	"context"
+	"io"
+	"os"
+	"path"
+
+	"github.com/spf13/cobra"
+
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/transfer"
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
+	"github.com/p2cstore/p2cstore/gateway/admin"
+)
+
+const refHelp = "REF is a SHA-256 in hex (with or without 0x), a CID, OWNER/HASH or SAFE/NAME."
+
+// refFlag adds --safe, and returns what makes a Ref of an argument.
+func refFlag(command *cobra.Command) func(string) admin.Ref {
+	command.Long += "\n\n" + refHelp
+	safeName := command.Flags().String("safe", "", "look for a hash in this `SAFE` only")
+	return func(text string) admin.Ref { return admin.Ref{Text: text, Safe: *safeName} }
+}
+
+// saved is a file and where get has put it.
+type saved struct {
+	admin.File
+	Path string `json:"path"`
+}
+
+func (a *app) get() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "get REF",
+		Short: "Read a file, and check its SHA-256",
+		Long: `Read a file, and check its SHA-256. A file named with -o appears whole or not
+at all. With no -o, the content goes to stdout if that is not a terminal, and
+otherwise to a new file in the current folder.`,
+		Example: `  p2cstore get files/report.pdf -o report.pdf
+  p2cstore get 9f86d081884c7d659a2feaa0c55ad015a3bf4f1b2b0b822cd15d6c15b0f00a08 | less`,
+		Args: arguments(1, 1),
+	}
+	ref := refFlag(command)
+	output := command.Flags().StringP("output", "o", "", "write to this `FILE`, or into this folder; - is stdout")
+	command.RunE = a.run(func(ctx context.Context, args []string) error {
+		toStdout := *output == "-" || a.isStdout(*output) || *output == "" && !a.console.JSON && !ui.IsTerminal(a.console.Out)
+		if toStdout && a.console.JSON {
+			return usage("the content and the JSON cannot both go to stdout; name a file with -o")
+		}
+		result, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (saved, error) {
+			download, err := client.Get(ctx, ref(args[0]))
+			if err != nil {
+				return saved{}, err
+			}
+			defer download.Close()
+			path, err := a.save(download, *output, toStdout)
+			return saved{download.File, path}, err
+		})
+		if err != nil || toStdout {
+			return err
+		}
+		return ui.Show(&a.console, result, func(*ui.Text) {
+			if result.Path != *output {
+				a.console.Note("Saved %q (%s).", result.Path, ui.Size(result.Size))
+			}
+		})
+	})
+	return command
+}
+
+// isStdout recognises /dev/stdout, which must not be replaced even if it leads
+// to a regular file.
+func (a *app) isStdout(name string) bool {
+	link, err := os.Lstat(name)
+	if err != nil || link.Mode().IsRegular() || name == os.DevNull {
+		return false
+	}
+	named, err := os.Stat(name)
+	if err != nil {
+		return false
+	}
+	stdout, err := a.console.Out.Stat()
+	return err == nil && os.SameFile(named, stdout)
+}
+
+func (a *app) save(download *admin.Download, output string, toStdout bool) (string, error) {
+	total := download.File.Size
+	if toStdout && ui.IsTerminal(a.console.Out) {
+		total = 0 // A bar would mix with the content.
+	}
+	progress := a.console.Progress(total)
+	defer progress.Hide(nil)
+	progress.Label("reading " + path.Base(download.File.Name))
+	content := io.TeeReader(download, progress)
+	if toStdout {
+		_, err := io.Copy(a.console.Out, content)
+		return "", err
+	}
+	if info, err := os.Stat(output); output == "" || err == nil && info.IsDir() {
+		return transfer.SaveNew(output, download.File.Name, content)
+	}
+	return output, transfer.Save(output, content)
+}

@@ -1,0 +1,207 @@
+// Package node wires a home, its store, its backends and its peers together,
+// and serves them.
+package node
+
+import (
+	"context"
+	"crypto/ed25519"
+	"encoding/base32"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
+	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/gateway/keys"
+	"github.com/p2cstore/p2cstore/gateway/s3"
+	"github.com/p2cstore/p2cstore/p2p"
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe"
+)
+
+// A Node is an open home. The caller holds the home's lock until Close.
+type Node struct {
+	key    safe.RecoveryKey
+	logger *slog.Logger
+	// store, ring and s3 are nil if the node only lends.
+	store *safe.Store
+	ring  *keys.Ring
+	s3    *s3.Handler
+	// peersChanged wakes the goroutine that tends the peers.
+	peersChanged chan struct{}
+
+	mu       sync.Mutex
+	settings Settings // only State and arguments change
+	drivers  []io.Closer
+	network  *p2p.Node       // nil until there is a peer to talk to
+	attached map[string]bool // by peer id
+	// unreached are the bootstrap addresses that have not answered yet.
+	unreached []string
+}
+
+// OwnerID returns the public id of a key's owner.
+func OwnerID(key safe.RecoveryKey) string {
+	return hex.EncodeToString(key.Identity().Public().(ed25519.PublicKey))
+}
+
+// Open opens a home that has its key, and catches up with the backends.
+func Open(ctx context.Context, settings Settings, logger *slog.Logger) (*Node, error) {
+	key, err := settings.Home.Key()
+	if err != nil {
+		return nil, err
+	}
+	// The home may have got its key, and so its origin, after settings were read.
+	founded, err := settings.Home.State()
+	if err != nil {
+		return nil, err
+	}
+	if settings.State.Origin = founded.Origin; settings.Recovering {
+		settings.State.Origin = home.Recovered
+	}
+	n := &Node{key: key, logger: logger, settings: settings, peersChanged: make(chan struct{}, 1), attached: map[string]bool{}}
+	if settings.LendOnly {
+		if err = n.remember(safe.Status{}); err == nil {
+			err = n.goOnline(ctx)
+		}
+	} else {
+		err = n.openStore(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	return n, nil
+}
+
+func (n *Node) openStore(ctx context.Context) error {
+	s := &n.settings
+	specs, err := n.specs()
+	if err != nil {
+		return err
+	}
+	rebuilding := !s.Home.HasIndex()
+	n.store, err = safe.Open(ctx, safe.Options{
+		Dir: string(s.Home), Key: n.key, Recover: s.State.HasLog || s.State.Origin != home.Generated,
+		Code: replica.Code(s.Code), Rules: s.rules(),
+		Memory: s.Memory, CacheSize: s.Cache.Size, CacheMaxAge: s.Cache.MaxAge,
+		CollectGrace: s.Care.CollectGrace, OfflineGrace: s.Care.OfflineGrace, AbandonedUploads: s.Care.AbandonedUploads,
+		Logger: n.logger,
+	})
+	if errors.Is(err, safe.ErrWrongKey) {
+		return fmt.Errorf("%s is not the key that this home was made with; put the right one back: %w", s.Home.KeyFile(), err)
+	} else if err != nil {
+		return fmt.Errorf("open the home %s: %w", s.Home, err)
+	}
+	if err := n.goOnline(ctx); err != nil {
+		return err
+	}
+	// A backend is remembered before anything is written to it.
+	if err := n.remember(safe.Status{}); err != nil {
+		return err
+	}
+	n.store.Attach(specs...)
+	if err := n.catchUp(ctx, true); err != nil {
+		return err
+	}
+	if rebuilding || !s.State.HasLog || slices.ContainsFunc(s.arguments, func(a argument) bool { return a.id == "" }) {
+		if _, err := n.survey(ctx); err != nil {
+			return err
+		}
+	}
+	access, secret := n.rootCredentials()
+	n.ring = keys.New(n.store, access, secret)
+	options := s3.Options{MaxRequests: s.MaxRequests, Logger: n.logger, Domains: []string{"localhost"}}
+	if s.S3Domain != "" {
+		options.Domains = append(options.Domains, s.S3Domain)
+	}
+	n.s3 = s3.New(n.store, n.ring, options)
+	return nil
+}
+
+// Close closes the store, and then what it used.
+func (n *Node) Close() error {
+	var err error
+	if n.store != nil {
+		err = n.store.Close()
+	}
+	for _, driver := range n.drivers {
+		_ = driver.Close() // Whatever was put is durable already.
+	}
+	if n.network != nil {
+		err = errors.Join(err, n.network.Close())
+	}
+	return err
+}
+
+func (n *Node) rootIsGiven() bool { return n.settings.AccessKey != "" && n.settings.SecretKey != "" }
+
+// rootCredentials derive from the recovery key, so they survive a recovery.
+func (n *Node) rootCredentials() (access, secret string) {
+	if n.rootIsGiven() {
+		return n.settings.AccessKey, n.settings.SecretKey
+	}
+	derive := func(purpose string) string { return base32.StdEncoding.EncodeToString(n.key.Secret(purpose)) }
+	return "P2C" + derive("s3 root access key")[:17], strings.ToLower(derive("s3 root secret key")[:40])
+}
+
+// RootKey returns the root S3 key, with its secret unless the user gave that.
+func (n *Node) RootKey() admin.Key {
+	access, secret := n.rootCredentials()
+	if n.rootIsGiven() {
+		secret = ""
+	}
+	return admin.Key{Name: keys.Root, AccessKey: access, SecretKey: secret}
+}
+
+// Greet returns true the first time that it is called on a home.
+func (n *Node) Greet() (bool, error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.settings.State.Greeted {
+		return false, nil
+	}
+	n.settings.State.Greeted = true
+	return true, n.settings.Home.SaveState(n.settings.State)
+}
+
+// Status implements admin.Node. It also forgets the arguments that are no more.
+func (n *Node) Status(ctx context.Context) (admin.Status, error) {
+	status := admin.Status{Owner: n.Owner(), Lending: n.lending(), LendOnly: n.store == nil}
+	if status.LendOnly {
+		return status, nil
+	}
+	var err error
+	status.Status, err = n.survey(ctx)
+	status.Warnings = n.warnings(status.Status)
+	return status, err
+}
+
+// StartIfEmpty begins a log for an adopted key that has none on any backend.
+func (n *Node) StartIfEmpty(ctx context.Context) error {
+	if state := n.settings.State; n.store == nil || state.HasLog || state.Origin != home.Adopted {
+		return nil
+	}
+	if err := n.store.StartEmpty(ctx); err != nil {
+		return fmt.Errorf("no log of this owner was found, and a new one cannot be begun: %w", err)
+	}
+	_, err := n.survey(ctx)
+	return err
+}
+
+// AcceptLoss makes a store writable that has reached too few of its mirrors.
+func (n *Node) AcceptLoss(ctx context.Context) error { return n.store.AcceptLoss(ctx) }
+
+func (n *Node) adminHandler(token string) http.Handler {
+	options := admin.Options{Token: token, Node: n}
+	if n.store != nil {
+		options.Store, options.Keys, options.Root = n.store, n.ring, n.RootKey()
+		options.CollectGrace = n.settings.Care.CollectGrace
+		options.BeforeCollect = n.applyLifecycle
+	}
+	return admin.New(options)
+}

@@ -1,0 +1,265 @@
+package node
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/backends/local"
+	"github.com/p2cstore/p2cstore/config"
+	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/p2p"
+	"github.com/p2cstore/p2cstore/replica"
+)
+
+const (
+	// peerKind is the kind of both a lender's note and its backend.
+	peerKind     = "peer"
+	joinPatience = 20 * time.Second
+	peerRetry    = 5 * time.Second
+)
+
+// ErrNoAddress is the answer to an invitation from a node that nobody can dial.
+var ErrNoAddress = &admin.Error{
+	Status:  http.StatusBadRequest,
+	Message: "a peer could not reach this node; run it with `p2cstore serve --p2p HOST:PORT`, then invite again",
+}
+
+// goOnline starts the peer network if anything calls for it.
+func (n *Node) goOnline(ctx context.Context) error {
+	s := &n.settings
+	if s.P2P == config.Off && s.Join == "" && len(s.Bootstrap) == 0 && !s.Home.HasP2P() {
+		return nil
+	}
+	if err := n.startNetwork(ctx); err != nil {
+		return err
+	}
+	n.unreached = s.Bootstrap
+	for _, err := range n.bootstrap(ctx) {
+		n.logger.Warn("a bootstrap peer is not reached", "error", err)
+	}
+	if s.Join == "" {
+		return nil
+	}
+	return n.join(ctx)
+}
+
+// startNetwork is called with n.mu held, or by Open.
+func (n *Node) startNetwork(ctx context.Context) (err error) {
+	s := &n.settings
+	options := p2p.Options{Dir: s.Home.P2PDir(), Owner: n.key.Identity(), Logger: n.logger, OnLender: func(p2p.Peer, backends.Backend) {
+		select {
+		case n.peersChanged <- struct{}{}:
+		default:
+		}
+	}}
+	if s.P2P != config.Off {
+		options.Listen = s.P2P
+	}
+	if s.Lend > 0 {
+		options.Lend = &p2p.Lending{Store: local.New(s.Home.LentDir()), Quota: s.Lend}
+	}
+	if n.network, err = p2p.Start(ctx, options); err != nil {
+		return fmt.Errorf("join the peer network: %w", err)
+	}
+	return nil
+}
+
+func (n *Node) currentNetwork() *p2p.Node {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.network
+}
+
+func (n *Node) join(ctx context.Context) error {
+	for deadline := time.Now().Add(joinPatience); ; {
+		_, err := n.network.Join(ctx, n.settings.Join)
+		switch {
+		case err == nil:
+			return nil
+		case errors.Is(err, p2p.ErrBadTicket):
+			return badSetting("--join: %w", err)
+		case errors.Is(err, backends.ErrRefused), time.Now().After(deadline):
+			return fmt.Errorf("join: %w", err)
+		}
+		n.logger.Warn("the inviter is not reached; trying again", "error", err)
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(2 * time.Second):
+		}
+	}
+}
+
+// bootstrap dials the addresses that have not answered yet. Only Open and then
+// tendPeers call it.
+func (n *Node) bootstrap(ctx context.Context) []error {
+	failures := make([]error, len(n.unreached))
+	var dials sync.WaitGroup
+	for i, address := range n.unreached {
+		dials.Go(func() { _, failures[i] = n.currentNetwork().Bootstrap(ctx, address) })
+	}
+	dials.Wait()
+	var unreached []string
+	for i, err := range failures {
+		if err != nil {
+			unreached = append(unreached, n.unreached[i])
+		}
+	}
+	n.unreached = unreached
+	return slices.DeleteFunc(failures, func(err error) bool { return err == nil })
+}
+
+// catchUp attaches every lender and reads the logs, which may name more. Unless
+// always is set, it reads them only if there is a new lender.
+func (n *Node) catchUp(ctx context.Context, always bool) error {
+	for ; ; always = false {
+		added, err := n.attachLenders(ctx)
+		if err != nil {
+			return err
+		}
+		if !added && !always {
+			return nil
+		}
+		if err := n.store.Sync(ctx); err != nil {
+			return fmt.Errorf("read the logs on the backends: %w", err)
+		}
+	}
+}
+
+// attachLenders makes a backend of each lender that the notes or the network know.
+func (n *Node) attachLenders(ctx context.Context) (added bool, err error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	notes := n.store.Notes(peerKind)
+	if n.network == nil {
+		if len(notes) == 0 {
+			return false, nil
+		}
+		if err := n.startNetwork(ctx); err != nil {
+			return false, err
+		}
+	}
+	known := n.network.Peers()
+	for id, note := range notes {
+		if slices.ContainsFunc(known, func(p p2p.PeerStatus) bool { return p.ID == id }) {
+			continue // The network's own record is the newer one.
+		}
+		var record p2p.Peer
+		if err = json.Unmarshal(note, &record); err == nil {
+			err = n.network.AddPeer(record)
+		}
+		if err != nil {
+			return false, fmt.Errorf("add the peer %s: %w", id, err)
+		}
+	}
+	for _, peer := range n.network.Peers() {
+		if _, noted := notes[peer.ID]; n.attached[peer.ID] || !peer.Lends && !noted {
+			continue
+		}
+		n.store.Attach(replica.BackendSpec{
+			Name: peer.Name, Kind: peerKind, Location: peer.ID, Driver: n.harden(n.network.Backend(peer.Peer), backends.Limits{}),
+		})
+		n.attached[peer.ID], added = true, true
+	}
+	return added, nil
+}
+
+// noteLenders keeps each lender's record in the log, where recover finds it.
+func (n *Node) noteLenders(ctx context.Context) error {
+	network := n.currentNetwork()
+	if network == nil || n.store == nil {
+		return nil
+	}
+	for _, peer := range network.Peers() {
+		record, err := json.Marshal(peer.Peer)
+		if err != nil {
+			return err
+		}
+		if old, _ := n.store.Note(peerKind, peer.ID); !peer.Lends || bytes.Equal(old, record) {
+			continue
+		}
+		if err := n.store.UpdateNote(ctx, peerKind, peer.ID, func([]byte) ([]byte, error) { return record, nil }); err != nil {
+			return fmt.Errorf("record the peer %s: %w", peer.Name, err)
+		}
+	}
+	return nil
+}
+
+func (n *Node) adoptLenders(ctx context.Context) error {
+	if n.store == nil {
+		return nil
+	}
+	return errors.Join(n.catchUp(ctx, false), n.noteLenders(ctx))
+}
+
+// tendPeers takes on lenders as they come, and retries until ctx ends.
+func (n *Node) tendPeers(ctx context.Context) {
+	for failing := false; ; {
+		err := n.adoptLenders(ctx)
+		if err != nil && !failing && ctx.Err() == nil {
+			n.logger.Warn("a peer is not recorded yet; trying again", "error", err)
+		}
+		failing = err != nil
+		select {
+		case <-ctx.Done():
+			return
+		case <-n.peersChanged:
+		case <-time.After(peerRetry):
+			n.bootstrap(ctx)
+		}
+	}
+}
+
+// Owner implements admin.Node.
+func (n *Node) Owner() string { return OwnerID(n.key) }
+
+// Invite implements admin.Node.
+func (n *Node) Invite(context.Context) (string, error) {
+	network := n.currentNetwork()
+	if network == nil {
+		return "", ErrNoAddress
+	}
+	return network.Invite(0)
+}
+
+// Peers implements admin.Node. A lender that it lists is in use as a backend.
+func (n *Node) Peers(ctx context.Context) ([]admin.Peer, error) {
+	network := n.currentNetwork()
+	if network == nil {
+		return nil, nil
+	}
+	var peers []admin.Peer
+	for _, peer := range network.CheckPeers(ctx) {
+		peers = append(peers, admin.Peer{ID: peer.ID, Name: peer.Name, Online: peer.Online, Lends: peer.Lends, Addrs: peer.Addrs})
+	}
+	if err := n.adoptLenders(ctx); err != nil {
+		n.logger.Debug("a peer is not recorded yet", "error", err)
+	}
+	return peers, nil
+}
+
+func (n *Node) lending() *admin.Lending {
+	if n.settings.Lend == 0 {
+		return nil
+	}
+	return &admin.Lending{LimitBytes: n.settings.Lend, Folder: n.settings.Home.LentDir()}
+}
+
+// Addresses returns where peers reach this node, or nothing if it only dials.
+func (n *Node) Addresses() []string {
+	if n.settings.P2P == config.Off {
+		return []string{}
+	}
+	return n.currentNetwork().Self().Addrs
+}
+
+// PeerName returns what others call a node that is on the peer network.
+func (n *Node) PeerName() string { return n.currentNetwork().Self().Name }

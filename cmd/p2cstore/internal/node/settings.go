@@ -1,0 +1,178 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
+	"github.com/p2cstore/p2cstore/config"
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe"
+)
+
+// A SettingError is a mistake in a flag or in the config file.
+type SettingError struct{ cause error }
+
+func (e *SettingError) Error() string { return e.cause.Error() }
+func (e *SettingError) Unwrap() error { return e.cause }
+
+func badSetting(format string, args ...any) error {
+	return &SettingError{fmt.Errorf(format, args...)}
+}
+
+// Settings say how to open a home: the config file, what the home remembers,
+// and what a command lays over them.
+type Settings struct {
+	config.Config
+	Home  home.Home
+	State home.State
+
+	// LendOnly opens no store.
+	LendOnly bool
+	// Recovering marks the home as one that recover has made.
+	Recovering bool
+	// Join is a ticket to use, and Bootstrap are addresses of peers.
+	Join      string
+	Bootstrap []string
+	// AccessKey and SecretKey, if both set, replace the derived root credentials.
+	AccessKey, SecretKey string
+
+	fileCode  config.Code
+	arguments []argument
+}
+
+// An argument is a backend from a command line, this one or an earlier one.
+type argument struct {
+	config.Backend
+	id string
+}
+
+// LoadSettings reads a home's state and its config file: the one named, or the
+// one remembered, or the home's own.
+func LoadSettings(h home.Home, configFile string) (Settings, error) {
+	state, err := h.State()
+	if err != nil {
+		return Settings{}, err
+	}
+	s := Settings{Home: h, State: state}
+	if err := s.loadConfig(configFile); err != nil {
+		return Settings{}, err
+	}
+	if s.fileCode = s.Code; state.Code != (config.Code{}) && state.FileCode == s.fileCode {
+		s.Code = state.Code
+	} else {
+		s.State.Code = config.Code{}
+	}
+	for _, remembered := range state.Backends {
+		backend, err := config.ParseBackend(string(remembered.URL))
+		if err != nil {
+			return Settings{}, badSetting("the remembered backend %s: %w", remembered.Name, err)
+		}
+		backend.Name = remembered.Name
+		s.addArgument(argument{backend, remembered.ID})
+	}
+	return s, nil
+}
+
+func (s *Settings) loadConfig(named string) (err error) {
+	if named != "" {
+		if s.State.Config, err = filepath.Abs(named); err != nil {
+			return err
+		}
+	}
+	own := s.Home.ConfigFile()
+	if s.State.Config == own {
+		s.State.Config = ""
+	}
+	if s.State.Config == "" && !s.Home.HasConfig() {
+		s.Config = config.Default()
+		return nil
+	}
+	file := own
+	if s.State.Config != "" {
+		file = s.State.Config
+	}
+	s.Config, err = config.Load(file)
+	switch {
+	case errors.Is(err, fs.ErrNotExist) && named == "" && file != own:
+		return badSetting("%s, which an earlier --config named, is gone; put it back, name another, or pass --config %s to forget it", file, own)
+	case err != nil:
+		return &SettingError{err}
+	}
+	return nil
+}
+
+// HasStore reports whether the home has ever kept files of its own.
+func (s *Settings) HasStore() bool { return s.Home.HasIndex() || s.State.HasLog }
+
+// SetCode sets the default policy's layout, for this run and later ones. The
+// zero Code goes back to that of the config file.
+func (s *Settings) SetCode(code config.Code) {
+	s.Code, s.State.Code, s.State.FileCode = code, code, s.fileCode
+	if code == (config.Code{}) {
+		s.Code = s.fileCode
+	}
+}
+
+// AddBackends adds to the backends that the home remembers.
+func (s *Settings) AddBackends(backends []config.Backend) {
+	for _, backend := range backends {
+		s.addArgument(argument{Backend: backend})
+	}
+}
+
+func (s *Settings) addArgument(added argument) {
+	if slices.ContainsFunc(s.Backends, added.SameLocation) {
+		return
+	}
+	if i := slices.IndexFunc(s.arguments, func(a argument) bool { return a.SameLocation(added.Backend) }); i >= 0 {
+		// Given again, it may bring a new password, but does not lose the old one.
+		if known := &s.arguments[i]; added.Password != "" || added.Username != known.Username {
+			added.Name = known.Name
+			known.Backend = added.Backend
+		}
+		return
+	}
+	added.Name = s.freeName(added.Name)
+	s.arguments = append(s.arguments, added)
+}
+
+// AllBackends returns those of the config file, then the arguments.
+func (s *Settings) AllBackends() []config.Backend {
+	all := slices.Clone(s.Backends)
+	for _, a := range s.arguments {
+		all = append(all, a.Backend)
+	}
+	return all
+}
+
+func (s *Settings) freeName(wanted string) string {
+	all, name := s.AllBackends(), wanted
+	for n := 2; slices.ContainsFunc(all, func(b config.Backend) bool { return strings.EqualFold(b.Name, name) }); n++ {
+		name = fmt.Sprintf("%s-%d", wanted, n)
+	}
+	return name
+}
+
+func (s *Settings) rules() []safe.Rule {
+	pace := map[config.Audit]time.Duration{
+		config.AuditCritical: time.Minute, config.AuditNormal: 10 * time.Minute, config.AuditLazy: 100 * time.Minute,
+	}
+	var rules []safe.Rule
+	for _, policy := range s.Policies {
+		rule := safe.Rule{
+			Safe: policy.Match.Safe, Prefix: policy.Match.Prefix, MinSize: policy.Match.MinSize, MaxSize: policy.Match.MaxSize,
+			Policy: replica.Policy{Name: policy.Name, MinTolerance: policy.MinTolerance, Audit: pace[policy.Audit]},
+		}
+		for _, place := range policy.Place {
+			rule.Policy.Place = append(rule.Policy.Place, replica.Place{On: place.On, Code: replica.Code(place.Code)})
+		}
+		rules = append(rules, rule)
+	}
+	return rules
+}

@@ -1,0 +1,105 @@
+package admin
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/p2cstore/p2cstore/gateway/keys"
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe"
+)
+
+func (a *api) audit(r *http.Request) (AuditReport, error) {
+	p := paramsOf(r)
+	full := p.flag("full")
+	if p.err != nil {
+		return AuditReport{}, p.err
+	}
+	results, err := a.Store.Audit(r.Context(), full)
+	return AuditReport{Backends: results}, err
+}
+
+func (a *api) repair(r *http.Request) (safe.RepairReport, error) {
+	return a.Store.Repair(r.Context())
+}
+
+func (a *api) collect(r *http.Request) (safe.CollectReport, error) {
+	p := paramsOf(r)
+	options := safe.CollectOptions{
+		Grace: p.duration("grace", a.CollectGrace), DryRun: p.flag("dry_run"), DiscardForks: p.flag("discard_forks"),
+	}
+	if p.err != nil {
+		return safe.CollectReport{}, p.err
+	}
+	var lifecycle error
+	if a.BeforeCollect != nil && !options.DryRun {
+		lifecycle = a.BeforeCollect(r.Context())
+	}
+	report, err := a.Store.Collect(r.Context(), options)
+	if lifecycle != nil {
+		report.Problems = append(report.Problems, "lifecycle rules were not all applied: "+lifecycle.Error())
+	}
+	return report, err
+}
+
+func (a *api) plan(r *http.Request) (replica.Plan, error) {
+	p := paramsOf(r)
+	size := p.size("size")
+	if p.err != nil {
+		return replica.Plan{}, p.err
+	}
+	if in, err := a.Store.Safe(p.Get("safe")); err == nil && !p.Has("size") {
+		if object, err := in.Stat(r.Context(), p.Get("name"), ""); err == nil {
+			size = object.Size
+		}
+	}
+	return a.Store.Explain(p.Get("safe"), p.Get("name"), size), nil
+}
+
+// done is the reply of a request that has no result.
+type done struct{}
+
+func (a *api) onBackend(act func(*safe.Store, context.Context, string) error) func(*http.Request) (done, error) {
+	return func(r *http.Request) (done, error) {
+		name := paramsOf(r).Get("name")
+		if err := act(a.Store, r.Context(), name); err != nil {
+			return done{}, err
+		}
+		_, err := a.Node.Status(r.Context())
+		return done{}, err
+	}
+}
+
+func (a *api) createKey(r *http.Request) (Key, error) {
+	p := paramsOf(r)
+	wanted := keys.Key{
+		Name: p.Get("name"), Safe: p.Get("safe"), Prefix: p.Get("prefix"),
+		ReadOnly: p.flag("read_only"), Account: p.flag("account"),
+	}
+	if p.err != nil {
+		return Key{}, p.err
+	}
+	made, err := a.Keys.Create(r.Context(), wanted)
+	shown := withoutSecret(made)
+	shown.SecretKey = made.SecretKey
+	return shown, err
+}
+
+func (a *api) listKeys(*http.Request) ([]Key, error) {
+	var list []Key
+	for _, key := range a.Keys.List() {
+		list = append(list, withoutSecret(key))
+	}
+	return list, nil
+}
+
+func (a *api) removeKey(r *http.Request) (done, error) {
+	return done{}, a.Keys.Remove(r.Context(), paramsOf(r).Get("name"))
+}
+
+func withoutSecret(key keys.Key) Key {
+	return Key{
+		Name: key.Name, AccessKey: key.AccessKey, Safe: key.Safe, Prefix: key.Prefix,
+		ReadOnly: key.ReadOnly, Account: key.Account, Created: key.Created,
+	}
+}

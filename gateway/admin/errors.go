@@ -1,0 +1,60 @@
+package admin
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/p2cstore/p2cstore/gateway/keys"
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe"
+)
+
+// An Error is a request's failure, as the handler sends it and the client
+// returns it.
+type Error struct {
+	// Status is the HTTP status: 400 for a mistake in the request, 404 for
+	// something absent, 409 for a race that another try may win.
+	Status  int    `json:"status"`
+	Message string `json:"error"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+func refuse(status int, format string, args ...any) error {
+	return &Error{Status: status, Message: fmt.Sprintf(format, args...)}
+}
+
+// explain gives an error its status and, where there is one, the next step.
+func explain(err error) *Error {
+	var known *Error
+	status, advice := http.StatusInternalServerError, ""
+	switch {
+	case errors.As(err, &known):
+		status = known.Status
+	case errors.Is(err, safe.ErrBadName), errors.Is(err, safe.ErrTooLarge), errors.Is(err, keys.ErrInvalid):
+		status = http.StatusBadRequest
+	case errors.Is(err, safe.ErrWrongHash), errors.Is(err, safe.ErrWrongSize):
+		status, advice = http.StatusUnprocessableEntity, "it changed while it was read, and nothing was stored"
+	case errors.Is(err, safe.ErrNotFound), errors.Is(err, safe.ErrNoSafe):
+		status, advice = http.StatusNotFound, "`p2cstore ls` shows what is stored"
+	case errors.Is(err, replica.ErrNoBackend):
+		status, advice = http.StatusNotFound, "`p2cstore backend ls` shows the names"
+	case errors.Is(err, keys.ErrNotFound):
+		status, advice = http.StatusNotFound, "`p2cstore key ls` shows the names"
+	case errors.Is(err, keys.ErrExists):
+		status, advice = http.StatusConflict, "choose another name, or revoke it with `p2cstore key rm`"
+	case errors.Is(err, safe.ErrLocked):
+		status = http.StatusLocked
+	case errors.Is(err, safe.ErrCustomerKey):
+		status, advice = http.StatusForbidden, "only an S3 client that has the key can read it"
+	case errors.Is(err, replica.ErrUnavailable), errors.Is(err, safe.ErrReadOnly):
+		status, advice = http.StatusServiceUnavailable, "`p2cstore status` shows which backends are missing"
+	case errors.Is(err, replica.ErrLost):
+		advice = "`p2cstore status` names what is lost"
+	}
+	if advice != "" {
+		return &Error{Status: status, Message: err.Error() + "; " + advice}
+	}
+	return &Error{Status: status, Message: err.Error()}
+}

@@ -1,0 +1,225 @@
+package admin
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/p2cstore/p2cstore/gateway/keys"
+	"github.com/p2cstore/p2cstore/safe"
+)
+
+// putOptions reads the Upload that a request describes.
+func (a *api) putOptions(r *http.Request) (safe.PutOptions, error) {
+	p := paramsOf(r)
+	options := safe.PutOptions{Size: r.ContentLength, HashContent: true, Deduplicate: true}
+	options.Owner = keys.Root
+	options.Headers = map[string]string{contentType: cmp.Or(r.Header.Get(contentType), "application/octet-stream")}
+	if ttl := p.duration("ttl", 0); ttl > 0 {
+		options.Expires = time.Now().Add(ttl)
+	}
+	if wanted := p.Get("policy"); wanted != "" {
+		if !a.Store.HasPolicy(wanted) {
+			return options, refuse(http.StatusBadRequest, "there is no policy %q; `p2cstore status` lists the policies", wanted)
+		}
+		options.StorageClass = wanted
+	}
+	if p.err == nil && p.Get("sha256") != "" {
+		options.Twin, p.err = parseHash(p.Get("sha256"))
+	}
+	return options, p.err
+}
+
+func (a *api) add(r *http.Request) (Stored, error) {
+	options, err := a.putOptions(r)
+	if err != nil {
+		return Stored{}, err
+	}
+	p := paramsOf(r)
+	in, err := a.Store.Safe(p.Get("safe"))
+	if errors.Is(err, safe.ErrNoSafe) {
+		in, err = a.Store.CreateSafe(r.Context(), p.Get("safe"), safe.Settings{Owner: keys.Root})
+	}
+	if errors.Is(err, safe.ErrSafeExists) {
+		in, err = a.Store.Safe(p.Get("safe"))
+	}
+	if err != nil {
+		return Stored{}, fmt.Errorf("make the safe %q: %w", p.Get("safe"), err)
+	}
+	w := write{in: in, name: p.Get("name")}
+	return w.run(r.Context(), r.Body, options)
+}
+
+func (a *api) update(r *http.Request) (Stored, error) {
+	ctx := r.Context()
+	options, err := a.putOptions(r)
+	if err != nil {
+		return Stored{}, err
+	}
+	matches, _, err := a.resolve(ctx, paramsOf(r).ref())
+	if err != nil {
+		return Stored{}, err
+	}
+	if paths := distinct(matches, func(m match) string { return m.file().Path() }); len(paths) > 1 {
+		return Stored{}, refuse(http.StatusBadRequest, "several files have that content: %s; name one as SAFE/NAME", quoteFew(paths))
+	}
+	old := matches[max(0, slices.IndexFunc(matches, func(m match) bool { return m.object.Latest }))]
+	options.Attributes = inherit(old.object.Attributes, options.Attributes)
+	w := write{in: old.in, name: old.object.Name, replaces: &old.object}
+	stored, err := w.run(ctx, r.Body, options)
+	if err != nil {
+		return Stored{}, err
+	}
+	for _, m := range matches {
+		if m.object.Version == stored.Version {
+			continue
+		}
+		if err := m.discard(ctx); err != nil {
+			return Stored{}, fmt.Errorf("the new content is stored as %s, but the old version remains: %w", stored.SHA256, err)
+		}
+	}
+	return stored, nil
+}
+
+// inherit carries over what describes the name rather than the bytes.
+func inherit(old, given safe.Attributes) safe.Attributes {
+	given.Owner, given.Grants, given.Metadata, given.Tags = old.Owner, old.Grants, old.Metadata, old.Tags
+	given.StorageClass = cmp.Or(given.StorageClass, old.StorageClass)
+	maps.Copy(given.Headers, old.Headers)
+	delete(given.Headers, "Content-Encoding")
+	if given.Expires.IsZero() {
+		given.Expires = old.Expires
+	}
+	return given
+}
+
+// A write stores content under a name without losing what the name holds.
+type write struct {
+	in   *safe.Safe
+	name string
+	// replaces is the one version that may be lost.
+	replaces *safe.Object
+	current  *safe.Object
+	keptAs   string
+}
+
+func (w *write) run(ctx context.Context, body io.Reader, options safe.PutOptions) (Stored, error) {
+	var err error
+	if w.current, err = lookUp(ctx, w.in, w.name, ""); err != nil {
+		return Stored{}, err
+	}
+	if w.current != nil && options.Twin != nil && bytes.Equal(w.current.SHA256, options.Twin) {
+		options.StorageClass = cmp.Or(options.StorageClass, w.current.StorageClass)
+	}
+	// Only after the body is the hash certain, and a cut upload then moves nothing.
+	options.Finish = func(incoming *safe.Object) error { return w.makeRoom(ctx, incoming) }
+	options.If = func(now *safe.Object) error { return unchanged(w.name, w.current, now) }
+	object, err := w.in.Put(ctx, w.name, body, options)
+	if err != nil {
+		return Stored{}, err
+	}
+	return Stored{File: describe(w.in, object), KeptAs: w.keptAs}, nil
+}
+
+// makeRoom sees to it that no hash stops working when incoming is committed.
+func (w *write) makeRoom(ctx context.Context, incoming *safe.Object) error {
+	var err error
+	if w.current, err = lookUp(ctx, w.in, w.name, ""); err != nil {
+		return err
+	}
+	if w.replaces != nil && w.replaces.Latest {
+		if err := unchanged(w.name, w.replaces, w.current); err != nil {
+			return err
+		}
+	}
+	if w.replaces == nil && w.current != nil && sameContent(w.current, incoming) {
+		expires := longerLife(w.current.Expires, incoming.Expires)
+		incoming.Attributes = inherit(w.current.Attributes, incoming.Attributes)
+		incoming.Headers, incoming.Checksum, incoming.Expires = w.current.Headers, w.current.Checksum, expires
+	}
+	overwritten := w.current
+	switch w.in.Settings().Versioning {
+	case safe.VersioningEnabled:
+		return nil
+	case safe.VersioningSuspended:
+		if overwritten, err = lookUp(ctx, w.in, w.name, safe.NullVersion); err != nil {
+			return err
+		}
+	}
+	switch {
+	case overwritten == nil, w.replaces != nil && sameContent(w.replaces, overwritten):
+		return nil
+	case sameContent(overwritten, incoming):
+		incoming.Expires = longerLife(overwritten.Expires, incoming.Expires)
+		return nil
+	}
+	if w.keptAs, err = copyAside(ctx, match{w.in, *overwritten}); err != nil {
+		return fmt.Errorf("keep what %q holds now: %w", w.name, err)
+	}
+	return nil
+}
+
+// copyAside copies a version to a name of its own, and returns that name.
+func copyAside(ctx context.Context, old match) (string, error) {
+	tag := cmp.Or(hex.EncodeToString(old.object.SHA256), old.object.ETag)
+	for _, name := range []string{asideName(old.object.Name, tag[:min(8, len(tag))]), asideName(old.object.Name, tag)} {
+		there, err := lookUp(ctx, old.in, name, "")
+		if err != nil {
+			return "", err
+		}
+		options := safe.PutOptions{
+			Attributes: old.object.Attributes, HashContent: old.object.SHA256 != nil,
+			If: func(now *safe.Object) error { return unchanged(name, there, now) },
+		}
+		if there != nil {
+			if !sameContent(there, &old.object) {
+				continue
+			}
+			options.HashContent = options.HashContent || there.SHA256 != nil
+			options.Expires = longerLife(there.Expires, options.Expires)
+		}
+		source, err := old.open(ctx)
+		if err != nil {
+			return "", err
+		}
+		_, err = old.in.Copy(ctx, name, source, options)
+		source.Close()
+		return name, err
+	}
+	return "", fmt.Errorf("%q holds other content too; delete it, or choose another name", asideName(old.object.Name, tag))
+}
+
+// asideName turns dir/stem.ext into dir/stem~tag.ext.
+func asideName(name, tag string) string {
+	ext := path.Ext(name)
+	if ext == path.Base(name) {
+		ext = ""
+	}
+	return strings.TrimSuffix(name, ext) + "~" + tag + ext
+}
+
+// sameContent falls back on the ETag for S3 uploads that have no SHA-256.
+func sameContent(a, b *safe.Object) bool {
+	if len(a.SHA256) > 0 && len(b.SHA256) > 0 {
+		return bytes.Equal(a.SHA256, b.SHA256)
+	}
+	return a.Size == b.Size && a.ETag == b.ETag
+}
+
+// longerLife returns the later of two expiry times, where zero is never.
+func longerLife(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && a.After(b) {
+		return a
+	}
+	return b
+}
