@@ -40,12 +40,12 @@ func TestParseDuration(t *testing.T) {
 }
 
 func TestParseCode(t *testing.T) {
-	checkParser(t, ParseCode, map[string]Code{"4+2": {4, 2}, " 4 + 2 ": {4, 2}, "1+0": {1, 0}, "200+55": {200, 55}},
+	checkParser(t, ParseCode, map[string]Code{"4+2": {4, 2}, "\t4 + 2\n": {4, 2}, "1+0": {1, 0}, "200+55": {200, 55}},
 		map[string]string{"": "such as", "4": "such as", "4+-2": "such as", "4+2+1": "such as", "0+2": "at least 1", "200+56": "at most 255"})
 }
 
 func TestParseAddress(t *testing.T) {
-	checkParser(t, ParseAddress, map[string]string{"OFF": Off, ":0": ":0", " localhost:80 ": "localhost:80", "[::1]:80": "[::1]:80"},
+	checkParser(t, ParseAddress, map[string]string{"OFF": Off, ":0": ":0", "\tlocalhost:80\n": "localhost:80", "[::1]:80": "[::1]:80"},
 		map[string]string{"": "HOST:PORT", "9000": "HOST:PORT", "h:65536": "65535", "a b:1": "HOST:PORT"})
 }
 
