@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 
+	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/gateway/keys"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
@@ -48,6 +49,9 @@ func explain(err error) *Error {
 		status = http.StatusLocked
 	case errors.Is(err, safe.ErrCustomerKey):
 		status, advice = http.StatusForbidden, "only an S3 client that has the key can read it"
+	case errors.Is(err, backends.ErrFull):
+		err = fmt.Errorf("the store is full: %w", err)
+		status, advice = http.StatusServiceUnavailable, "delete files and run `p2cstore gc --grace 0`, or add a backend"
 	case errors.Is(err, replica.ErrUnavailable), errors.Is(err, safe.ErrReadOnly):
 		status, advice = http.StatusServiceUnavailable, "`p2cstore status` shows which backends are missing"
 	case errors.Is(err, replica.ErrLost):

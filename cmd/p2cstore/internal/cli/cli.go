@@ -125,8 +125,10 @@ type action func(ctx context.Context, args []string) error
 func (a *app) start() (err error) {
 	a.started = true
 	a.configFlag = cmp.Or(a.configFlag, os.Getenv("P2CSTORE_CONFIG"))
-	a.home, err = home.At(cmp.Or(a.homeFlag, os.Getenv("P2CSTORE_HOME")))
-	return err
+	if a.home, err = home.At(cmp.Or(a.homeFlag, os.Getenv("P2CSTORE_HOME"))); err != nil {
+		return usage("%w", err)
+	}
+	return nil
 }
 
 // run makes an action a command that Ctrl-C cancels.

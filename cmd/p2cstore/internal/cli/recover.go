@@ -1,10 +1,13 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -12,6 +15,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
+	"github.com/p2cstore/p2cstore/config"
 	"github.com/p2cstore/p2cstore/gateway/admin"
 	"github.com/p2cstore/p2cstore/safe"
 )
@@ -111,9 +115,7 @@ func (a *app) readLogs(ctx context.Context, settings node.Settings, acceptLoss b
 		return status, err
 	}
 	if !status.Found {
-		lines := append([]string{"nothing of this key's owner was found on the backends; check the key and the backends, then run recover again"},
-			backendProblems(status.Backends)...)
-		return status, errors.New(strings.Join(lines, "\n  "))
+		return status, nothingFound(status)
 	}
 	if !acceptLoss || status.ReadOnly == "" {
 		return status, nil
@@ -126,4 +128,18 @@ func (a *app) readLogs(ctx context.Context, settings node.Settings, acceptLoss b
 		return status, err
 	}
 	return accepted, nil
+}
+
+func nothingFound(status admin.Status) error {
+	lines := []string{"nothing of this key's owner was found; check the key and the backends, then run recover again"}
+	for _, backend := range status.Backends {
+		problem := backend.Problem
+		if backend.Kind == string(config.Local) {
+			if _, err := os.Stat(backend.Location); errors.Is(err, fs.ErrNotExist) {
+				problem = "there is no such folder"
+			}
+		}
+		lines = append(lines, backend.Location+": "+cmp.Or(problem, "it holds no log"))
+	}
+	return errors.New(strings.Join(lines, "\n  "))
 }

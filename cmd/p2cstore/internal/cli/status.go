@@ -116,7 +116,7 @@ func backendProblems(backends []replica.BackendStatus) []string {
 	var problems []string
 	for _, backend := range backends {
 		if !backend.Drained && (!backend.Online || backend.Problem != "") {
-			problems = append(problems, fmt.Sprintf("backend %s is %s: %s", backend.Name, backendState(backend), cmp.Or(backend.Problem, "it does not answer")))
+			problems = append(problems, fmt.Sprintf("backend %s is %s: %s", backend.Name, choose(backend.Online, "online", "offline"), cmp.Or(backend.Problem, "it does not answer")))
 		}
 	}
 	return problems
@@ -134,10 +134,13 @@ func printConcerns(t *ui.Text, status admin.Status) {
 		}
 	}
 	problems = append(problems, status.Problems...)
-	if len(problems)+len(status.LostObjects)+len(status.Warnings) > 0 {
+	if len(problems)+len(status.LostObjects)+len(status.Warnings) > 0 || status.Segments.Degraded > 0 {
 		t.Line("")
 	}
 	printEach(t, "Problem", problems)
+	if status.Segments.Degraded > 0 {
+		t.Line("Problem: %s less safe than the policy asks; `p2cstore repair` mends what it can", ui.Count(status.Segments.Degraded, "segment"))
+	}
 	printEach(t, "Lost", status.LostObjects)
 	printEach(t, "Warning", status.Warnings)
 }

@@ -41,6 +41,9 @@ func At(dir string) (Home, error) {
 		}
 		dir = filepath.Join(data, "p2cstore")
 	}
+	if info, err := os.Stat(dir); err == nil && !info.IsDir() {
+		return "", fmt.Errorf("the home %s is a file; name a folder with --home", dir)
+	}
 	dir, err := filepath.Abs(dir)
 	return Home(dir), err
 }

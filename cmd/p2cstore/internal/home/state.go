@@ -25,13 +25,17 @@ type State struct {
 	// missing index is rebuilt, and never begun anew.
 	HasLog bool `json:"has_log"`
 	// Greeted is set once serve has shown the root credentials.
-	Greeted bool   `json:"greeted"`
-	Config  string `json:"config,omitempty"`
-	// Code is the last --code. It holds while the config file's own code is
-	// still FileCode, so the later of the two changes wins.
-	Code     config.Code `json:"code,omitzero"`
-	FileCode config.Code `json:"file_code,omitzero"`
+	Greeted  bool        `json:"greeted"`
+	Config   string      `json:"config,omitempty"`
+	Code     *CodeChoice `json:"code,omitempty"`
 	Backends []Argument  `json:"backends,omitempty"`
+}
+
+// A CodeChoice is the last --code. It holds while the config file's own code
+// is still FileCode, so the later of the two changes wins.
+type CodeChoice struct {
+	Code     config.Code `json:"flag,omitzero"`
+	FileCode config.Code `json:"file,omitzero"`
 }
 
 // An Argument is a backend that was given on a command line.

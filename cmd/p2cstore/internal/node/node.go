@@ -35,6 +35,8 @@ type Node struct {
 	s3    *s3.Handler
 	// peersChanged wakes the goroutine that tends the peers.
 	peersChanged chan struct{}
+	// catchingUp makes a second caller wait until new lenders are usable.
+	catchingUp sync.Mutex
 
 	mu       sync.Mutex
 	settings Settings // only State and arguments change
@@ -65,17 +67,22 @@ func Open(ctx context.Context, settings Settings, logger *slog.Logger) (*Node, e
 		settings.State.Origin = home.Recovered
 	}
 	n := &Node{key: key, logger: logger, settings: settings, peersChanged: make(chan struct{}, 1), attached: map[string]bool{}}
+	again := false
 	if settings.LendOnly {
 		if err = n.remember(safe.Status{}); err == nil {
 			err = n.goOnline(ctx)
 		}
-	} else {
-		err = n.openStore(ctx)
+	} else if err = n.openStore(ctx); err == nil {
+		again, err = n.recallCode()
 	}
-	if err != nil {
-		return nil, errors.Join(err, n.Close())
+	if err == nil && !again {
+		n.tryNotes(ctx)
+		return n, nil
 	}
-	return n, nil
+	if err = errors.Join(err, n.Close()); err != nil {
+		return nil, err
+	}
+	return Open(ctx, n.settings, logger)
 }
 
 func (n *Node) openStore(ctx context.Context) error {
@@ -84,7 +91,6 @@ func (n *Node) openStore(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	rebuilding := !s.Home.HasIndex()
 	n.store, err = safe.Open(ctx, safe.Options{
 		Dir: string(s.Home), Key: n.key, Recover: s.State.HasLog || s.State.Origin != home.Generated,
 		Code: replica.Code(s.Code), Rules: s.rules(),
@@ -108,7 +114,7 @@ func (n *Node) openStore(ctx context.Context) error {
 	if err := n.catchUp(ctx, true); err != nil {
 		return err
 	}
-	if rebuilding || !s.State.HasLog || slices.ContainsFunc(s.arguments, func(a argument) bool { return a.id == "" }) {
+	if !s.State.HasLog || slices.ContainsFunc(s.arguments, func(a argument) bool { return a.id == "" }) {
 		if _, err := n.survey(ctx); err != nil {
 			return err
 		}
@@ -189,6 +195,7 @@ func (n *Node) StartIfEmpty(ctx context.Context) error {
 	if err := n.store.StartEmpty(ctx); err != nil {
 		return fmt.Errorf("no log of this owner was found, and a new one cannot be begun: %w", err)
 	}
+	n.tryNotes(ctx)
 	_, err := n.survey(ctx)
 	return err
 }

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -23,7 +22,6 @@ const (
 	// peerKind is the kind of both a lender's note and its backend.
 	peerKind     = "peer"
 	joinPatience = 20 * time.Second
-	peerRetry    = 5 * time.Second
 )
 
 // ErrNoAddress is the answer to an invitation from a node that nobody can dial.
@@ -99,7 +97,7 @@ func (n *Node) join(ctx context.Context) error {
 }
 
 // bootstrap dials the addresses that have not answered yet. Only Open and then
-// tendPeers call it.
+// tendNotes call it.
 func (n *Node) bootstrap(ctx context.Context) []error {
 	failures := make([]error, len(n.unreached))
 	var dials sync.WaitGroup
@@ -120,6 +118,8 @@ func (n *Node) bootstrap(ctx context.Context) []error {
 // catchUp attaches every lender and reads the logs, which may name more. Unless
 // always is set, it reads them only if there is a new lender.
 func (n *Node) catchUp(ctx context.Context, always bool) error {
+	n.catchingUp.Lock()
+	defer n.catchingUp.Unlock()
 	for ; ; always = false {
 		added, err := n.attachLenders(ctx)
 		if err != nil {
@@ -172,52 +172,6 @@ func (n *Node) attachLenders(ctx context.Context) (added bool, err error) {
 	return added, nil
 }
 
-// noteLenders keeps each lender's record in the log, where recover finds it.
-func (n *Node) noteLenders(ctx context.Context) error {
-	network := n.currentNetwork()
-	if network == nil || n.store == nil {
-		return nil
-	}
-	for _, peer := range network.Peers() {
-		record, err := json.Marshal(peer.Peer)
-		if err != nil {
-			return err
-		}
-		if old, _ := n.store.Note(peerKind, peer.ID); !peer.Lends || bytes.Equal(old, record) {
-			continue
-		}
-		if err := n.store.UpdateNote(ctx, peerKind, peer.ID, func([]byte) ([]byte, error) { return record, nil }); err != nil {
-			return fmt.Errorf("record the peer %s: %w", peer.Name, err)
-		}
-	}
-	return nil
-}
-
-func (n *Node) adoptLenders(ctx context.Context) error {
-	if n.store == nil {
-		return nil
-	}
-	return errors.Join(n.catchUp(ctx, false), n.noteLenders(ctx))
-}
-
-// tendPeers takes on lenders as they come, and retries until ctx ends.
-func (n *Node) tendPeers(ctx context.Context) {
-	for failing := false; ; {
-		err := n.adoptLenders(ctx)
-		if err != nil && !failing && ctx.Err() == nil {
-			n.logger.Warn("a peer is not recorded yet; trying again", "error", err)
-		}
-		failing = err != nil
-		select {
-		case <-ctx.Done():
-			return
-		case <-n.peersChanged:
-		case <-time.After(peerRetry):
-			n.bootstrap(ctx)
-		}
-	}
-}
-
 // Owner implements admin.Node.
 func (n *Node) Owner() string { return OwnerID(n.key) }
 
@@ -240,10 +194,12 @@ func (n *Node) Peers(ctx context.Context) ([]admin.Peer, error) {
 	for _, peer := range network.CheckPeers(ctx) {
 		peers = append(peers, admin.Peer{ID: peer.ID, Name: peer.Name, Online: peer.Online, Lends: peer.Lends, Addrs: peer.Addrs})
 	}
-	if err := n.adoptLenders(ctx); err != nil {
-		n.logger.Debug("a peer is not recorded yet", "error", err)
+	if n.store == nil {
+		return peers, nil
 	}
-	return peers, nil
+	err := n.catchUp(ctx, false)
+	n.tryNotes(ctx)
+	return peers, err
 }
 
 func (n *Node) lending() *admin.Lending {

@@ -124,7 +124,7 @@ func (n *Node) Serve(ctx context.Context, doors *Doors) error {
 	}
 	var care sync.WaitGroup
 	defer care.Wait()
-	care.Go(func() { n.tendPeers(ctx) })
+	care.Go(func() { n.tendNotes(ctx) })
 	if n.store != nil {
 		care.Go(func() { n.store.Run(ctx) })
 		care.Go(func() { n.tendLifecycle(ctx) })

@@ -63,11 +63,8 @@ func LoadSettings(h home.Home, configFile string) (Settings, error) {
 	if err := s.loadConfig(configFile); err != nil {
 		return Settings{}, err
 	}
-	if s.fileCode = s.Code; state.Code != (config.Code{}) && state.FileCode == s.fileCode {
-		s.Code = state.Code
-	} else {
-		s.State.Code = config.Code{}
-	}
+	s.fileCode = s.Code
+	s.chooseCode(state.Code)
 	for _, remembered := range state.Backends {
 		backend, err := config.ParseBackend(string(remembered.URL))
 		if err != nil {
@@ -109,15 +106,6 @@ func (s *Settings) loadConfig(named string) (err error) {
 
 // HasStore reports whether the home has ever kept files of its own.
 func (s *Settings) HasStore() bool { return s.Home.HasIndex() || s.State.HasLog }
-
-// SetCode sets the default policy's layout, for this run and later ones. The
-// zero Code goes back to that of the config file.
-func (s *Settings) SetCode(code config.Code) {
-	s.Code, s.State.Code, s.State.FileCode = code, code, s.fileCode
-	if code == (config.Code{}) {
-		s.Code = s.fileCode
-	}
-}
 
 // AddBackends adds to the backends that the home remembers.
 func (s *Settings) AddBackends(backends []config.Backend) {

@@ -70,15 +70,15 @@ func (p *Progress) Add(bytes int64) {
 	}
 }
 
-// Hide takes the bar off the screen while print runs. print may be nil.
-func (p *Progress) Hide(print func()) {
+// Hide takes the bar off the screen while show runs. show may be nil.
+func (p *Progress) Hide(show func()) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.visible {
 		_ = p.bar.Clear()
 		p.visible = false
 	}
-	if print != nil {
-		print()
+	if show != nil {
+		show()
 	}
 }
