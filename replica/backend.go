@@ -54,6 +54,7 @@ type attached struct {
 	probing  chan struct{} // closed when the probe in progress ends
 	probed   time.Time
 
+	room      room
 	confirmed atomic.Int64 // when the marker was last seen, in Unix nanoseconds
 	slowness  atomic.Int64 // moving average of nanoseconds a MiB read
 }
@@ -61,6 +62,7 @@ type attached struct {
 // Put refuses to count a blob as stored where the marker is gone: that is an
 // empty mount point, not the disk.
 func (b *attached) Put(ctx context.Context, name string, blob backends.Blob) error {
+	b.room.estimate.Add(-blob.Size())
 	err := b.putBesideMarker(ctx, name, blob)
 	if err != nil && ctx.Err() == nil {
 		b.pool.update(func() { b.putAfter = b.pool.now().Add(putPenalty) })

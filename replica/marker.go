@@ -88,10 +88,8 @@ func (p *Pool) probe(ctx context.Context, wait time.Duration, due func(*attached
 func (p *Pool) probeOne(ctx context.Context, b *attached) {
 	id, err := p.readMarker(ctx, b)
 	free := int64(-1)
-	if reporter, ok := b.Driver.(backends.SpaceReporter); ok && err == nil {
-		if n, err := reporter.FreeSpace(ctx); err == nil {
-			free = n
-		}
+	if err == nil {
+		free = b.askRoom(ctx)
 	}
 	var done chan struct{}
 	p.update(func() {

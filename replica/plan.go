@@ -1,7 +1,6 @@
 package replica
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -79,8 +78,7 @@ func (v *view) refusal(policy Policy, p placement, usable func(*member) bool, ca
 			causes = append(causes, &offlineError{m.Name, m.problem})
 		}
 	}
-	err := fmt.Errorf("%w: policy %q: %s", ErrUnavailable, policy.Name, v.shortfall(policy, p, usable))
-	return errors.Join(append([]error{err}, causes...)...)
+	return unavailable(fmt.Sprintf("policy %q: %s", policy.Name, v.shortfall(policy, p, usable)), causes)
 }
 
 // CanMatch says whether a segment is readable, and a new one of its policy

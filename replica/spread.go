@@ -43,28 +43,6 @@ func (sp *spreader) recycle(buffer []byte) {
 	}
 }
 
-// Admit refuses early what could not reach its policy's min_tolerance.
-func (s *Store) Admit(ctx context.Context, policyName string) error {
-	policy, _ := s.policy(policyName)
-	if v := s.view(); v.admits(policy) {
-		return nil
-	}
-	_, _, err := s.placeOrRefuse(ctx, policy, (*member).online, nil)
-	return err
-}
-
-// admits remembers its answer, as every write asks.
-func (v *view) admits(policy Policy) bool {
-	if _, ok := v.admitted.Load(policy.Name); ok {
-		return true
-	}
-	ok := v.place(policy, (*member).online).writable()
-	if ok {
-		v.admitted.Store(policy.Name, struct{}{})
-	}
-	return ok
-}
-
 func (s *Store) placeOrRefuse(ctx context.Context, policy Policy, usable func(*member) bool, causes []error) (*view, placement, error) {
 	v := s.view()
 	p := v.place(policy, usable)
@@ -170,7 +148,9 @@ func (sp *spreader) put(ctx context.Context, layout Layout, i int, blob backends
 	m := sp.store.view().member(shard.Backend)
 	err := fmt.Errorf("backend %q takes no more shards", m.Name)
 	if m.backend != nil && !m.leaving {
-		err = m.backend.Put(ctx, shard.blobName(), blob)
+		if err = m.backend.checkRoom(ctx, blob.Size()); err == nil {
+			err = m.backend.Put(ctx, shard.blobName(), blob)
+		}
 	}
 	if err != nil {
 		sp.fail(shard.Backend, err)

@@ -137,6 +137,10 @@ func (s *Safe) find(ctx context.Context, name, version string) (found record.Ver
 		}
 		return s.object(found, latest), nil
 	})
+	// A client that hears "not found" may delete its own copy.
+	if status := s.log.Status(); errors.Is(err, ErrNotFound) && status.ReadOnly != "" && !s.settings.Load().Deleted {
+		err = fmt.Errorf("the object is not in the part of the log that was read; the home is %w", status.Writable())
+	}
 	return found, o, err
 }
 

@@ -2,6 +2,7 @@ package safe
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -68,10 +69,11 @@ func (s *Safe) admit(ctx context.Context, policy string) error {
 	if err := s.prepare(ctx); err != nil {
 		return err
 	}
-	if err := s.log.Status().Writable(); err != nil {
+	status := s.log.Status()
+	if err := cmp.Or(status.Writable(), s.store.db.CheckRoom(ctx)); err != nil {
 		return err
 	}
-	return s.store.replica.Admit(ctx, policy)
+	return s.store.replica.Admit(ctx, policy, status.Mirrors)
 }
 
 func (s *Safe) storeBody(ctx context.Context, staged *staging, name string, body io.Reader, policy string, o PutOptions) ([]record.Slice, digest, error) {

@@ -69,6 +69,8 @@ func halfWritten(t *testing.T) (w *world, older objects) {
 	w.recover()
 	w.wantReadOnly("too few mirrors")
 	w.wantExactly(older)
+	_, err := w.safe().Stat(w.ctx, "new", "")
+	w.wantError(err, ErrReadOnly)
 	return w, older
 }
 

@@ -47,6 +47,9 @@ func (s *Safe) StartUpload(ctx context.Context, name string, a Attributes, custo
 	if err := checkName(name); err != nil {
 		return Upload{}, err
 	}
+	if err := s.admit(ctx, s.policyFor(name, -1, a)); err != nil {
+		return Upload{}, err
+	}
 	u := record.Upload{Key: record.Key{Name: name}, Started: s.store.now().UnixNano(), KeyCheck: seal.NewKeyCheck(customerKey), Attributes: a}
 	err := s.commit(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
 		u.Key.ID = tx.NextID()

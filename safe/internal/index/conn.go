@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 
+	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
+
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
@@ -70,6 +73,10 @@ func (c *conn) close() error {
 }
 
 func indexError(err error) error {
+	var failure *sqlite.Error
+	if errors.As(err, &failure) && failure.Code() == sqlite3.SQLITE_FULL {
+		return errFull
+	}
 	if err != nil {
 		return fmt.Errorf("index: %w", err)
 	}

@@ -16,7 +16,8 @@ import (
 	"strings"
 	"sync/atomic"
 
-	_ "modernc.org/sqlite" // The driver.
+	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/backends/local"
 )
 
 //go:embed migrations
@@ -27,11 +28,15 @@ var errClosed = errors.New("index: closed")
 // A DB is the index of all of one owner's safes. It has one writer at a time,
 // and readers see only what was committed.
 type DB struct {
-	sql     *sql.DB
-	writer  chan *conn
-	waiting atomic.Int32 // for the writer
-	readers chan *conn
-	closed  chan struct{}
+	sql      *sql.DB
+	closed   chan struct{}
+	writer   chan *conn
+	waiting  atomic.Int32 // for the writer
+	readers  chan *conn
+	unopened chan *conn // a nil for each reader that is not connected yet
+
+	disk     backends.SpaceReporter
+	walPages int
 }
 
 // Open opens or creates the index in a file, and brings its schema up to date.
@@ -48,20 +53,18 @@ func Open(ctx context.Context, path string) (*DB, error) {
 	_ = file.Close()
 	// A commit is synced: an index that forgot one would seal it off the log.
 	const pragmas = "_pragma=busy_timeout(10000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)" +
-		"&_pragma=journal_size_limit(67108864)&_pragma=wal_autocheckpoint(4000)"
+		"&_pragma=journal_size_limit(67108864)"
 	source := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: pragmas}
 	handle, err := sql.Open("sqlite", source.String())
 	if err != nil {
 		return nil, err
 	}
+	readers := min(16, 2+runtime.GOMAXPROCS(0))
 	db := &DB{
-		sql: handle, writer: make(chan *conn, 1), closed: make(chan struct{}),
-		readers: make(chan *conn, min(16, 2+runtime.GOMAXPROCS(0))),
+		sql: handle, writer: make(chan *conn, 1), closed: make(chan struct{}), disk: local.New(filepath.Dir(path)),
+		readers: make(chan *conn, readers), unopened: make(chan *conn, readers),
 	}
 	if err := db.start(ctx); err != nil {
-		for len(db.readers) > 0 {
-			_ = (<-db.readers).close()
-		}
 		if len(db.writer) > 0 {
 			_ = (<-db.writer).close()
 		}
@@ -81,18 +84,17 @@ func (db *DB) start(ctx context.Context) error {
 		return err
 	}
 	for range cap(db.readers) {
-		reader, err := db.connect(ctx)
-		if err != nil {
-			return err
-		}
-		db.readers <- reader
+		db.unopened <- nil
 	}
 	return nil
 }
 
 func (db *DB) connect(ctx context.Context) (*conn, error) {
 	raw, err := db.sql.Conn(ctx)
-	return &conn{raw, map[string]*sql.Stmt{}}, indexError(err)
+	if err != nil {
+		return nil, indexError(err)
+	}
+	return &conn{raw, map[string]*sql.Stmt{}}, nil
 }
 
 // migrate runs the numbered files that the database has not seen, each whole or not at all.
@@ -125,15 +127,31 @@ func (db *DB) Close() error {
 	close(db.closed)
 	var errs []error
 	for range cap(db.readers) {
-		errs = append(errs, (<-db.readers).close())
+		select {
+		case reader := <-db.readers:
+			errs = append(errs, reader.close())
+		case <-db.unopened:
+		}
 	}
 	return errors.Join(append(errs, (<-db.writer).close(), db.sql.Close())...)
 }
 
-func (db *DB) take(ctx context.Context, from chan *conn) (*conn, error) {
+// take returns an idle connection, or failing that one of the unopened.
+func (db *DB) take(ctx context.Context, idle, unopened chan *conn) (*conn, error) {
 	select {
-	case c := <-from:
+	case c := <-idle:
 		return c, nil
+	default:
+	}
+	select {
+	case c := <-idle:
+		return c, nil
+	case <-unopened:
+		c, err := db.connect(ctx)
+		if err != nil {
+			unopened <- nil
+		}
+		return c, err
 	case <-db.closed:
 		return nil, errClosed
 	case <-ctx.Done():
@@ -149,7 +167,7 @@ type View struct {
 
 // Read runs a query that is one statement. It must not use db again.
 func Read[T any](ctx context.Context, db *DB, safe ID, query func(View) (T, error)) (T, error) {
-	c, err := db.take(ctx, db.readers)
+	c, err := db.take(ctx, db.readers, db.unopened)
 	if err != nil {
 		var none T
 		return none, err

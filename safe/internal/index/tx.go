@@ -25,12 +25,15 @@ type Tx struct {
 // Begin waits for the writer.
 func (db *DB) Begin(ctx context.Context, safe ID) (*Tx, error) {
 	db.waiting.Add(1)
-	c, err := db.take(ctx, db.writer)
+	c, err := db.take(ctx, db.writer, nil)
 	db.waiting.Add(-1)
 	if err != nil {
 		return nil, err
 	}
-	if err := c.exec(ctx, "BEGIN IMMEDIATE"); err != nil {
+	if err = db.fitWAL(ctx, c); err == nil {
+		err = c.exec(ctx, "BEGIN IMMEDIATE")
+	}
+	if err != nil {
 		db.writer <- c
 		return nil, err
 	}

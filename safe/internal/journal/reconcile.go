@@ -2,11 +2,13 @@ package journal
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
 
+	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/replica"
 )
 
@@ -99,9 +101,17 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 	levelled := l.level(ctx, ls, before, targets, s.mirrors, o.Deep)
 	result.Copied = levelled.copied
 	complete := whole(now, s.Head.Seq)
-	var problems []string
+	// A mirror that is only full casts no doubt, and collection is its cure.
+	var problems, full []string
 	for _, failure := range levelled.failures {
-		problems = append(problems, failure.Error())
+		if errors.Is(failure, backends.ErrFull) {
+			full = append(full, failure.Error())
+		} else {
+			problems = append(problems, failure.Error())
+		}
+	}
+	if levelled.copied > 0 && len(levelled.failures) == 0 && !levelled.lost {
+		problems = l.staleMirrors(ctx, ids(targets), before)
 	}
 	if levelled.short || !complete {
 		problems = append(problems, "part of the log is on too few mirrors")
@@ -119,11 +129,25 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 		problems = append(problems, describeFork(aside))
 	}
 	_ = l.locked(func() error {
-		l.problems = problems
+		l.problems = slices.Concat(problems, full)
 		return nil
 	})
 	result.Doubts = append(l.unheard(ls, s.mirrors), problems...)
 	return result, (levelled.lost || !complete) && !o.LookOnly && status.CaughtUp && s.mirrors.Quorum(ls.listed), ctx.Err()
+}
+
+// staleMirrors names those that still do not list what they were just given.
+// What else they hold, such as newer entries, cannot be known.
+func (l *Log) staleMirrors(ctx context.Context, mirrors []replica.ID, blobs []kept) (problems []string) {
+	ls := l.list(ctx, func(id replica.ID) bool { return slices.Contains(mirrors, id) })
+	for _, m := range ls.mirrors {
+		if slices.ContainsFunc(blobs, func(b kept) bool {
+			return !slices.ContainsFunc(ls.blobs[b.blob], func(h holding) bool { return h.mirror.ID == m.ID && h.size == b.size })
+		}) {
+			problems = append(problems, fmt.Sprintf("mirror %q does not list log blobs that it has accepted", m.Name))
+		}
+	}
+	return problems
 }
 
 // strangers are the listed blobs that are not on the applied history.
