@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -86,19 +85,15 @@ func TestRunRepairsWhatAReadFoundBad(t *testing.T) {
 	w.put("k", content(1, 9000))
 	w.disks[0].rot("/data/")
 	w.disks[1].rot("/data/")
-	for w.status().Segments.Degraded == 0 {
-		w.plan(faulty.On(faulty.Get, "/data/", faulty.Fail), 2)
-		_, _ = w.tryGet("k", GetOptions{})
-		w.up()
-	}
-	ctx, cancel := context.WithCancel(w.ctx)
-	var running sync.WaitGroup
-	running.Go(func() { w.store.Run(ctx) })
-	for w.status().Segments.Healthy == 0 {
-		time.Sleep(20 * time.Millisecond)
-	}
-	cancel()
-	running.Wait()
+	w.plan(faulty.On(faulty.Get, "/data/", faulty.Fail), 2) // So that the read meets both.
+	_, err := w.tryGet("k", GetOptions{})
+	w.up()
+	w.want(err != nil && w.status().Segments.Degraded == 1, "the read gave %v, and found nothing", err)
+	w.cared(func() {
+		for w.status().Segments.Healthy == 0 {
+			time.Sleep(20 * time.Millisecond)
+		}
+	})
 	w.wantCleanAudit()
 }
 

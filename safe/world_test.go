@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -155,6 +156,16 @@ func (w *world) copyHome() string {
 		}
 	}
 	return dir
+}
+
+// cared runs do with the background care on, as in a gateway.
+func (w *world) cared(do func()) {
+	ctx, cancel := context.WithCancel(w.ctx)
+	var running sync.WaitGroup
+	running.Go(func() { w.store.Run(ctx) })
+	defer running.Wait()
+	defer cancel()
+	do()
 }
 
 func (w *world) pass(d time.Duration) { w.elapsed.Add(int64(d)) }

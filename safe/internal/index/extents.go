@@ -70,7 +70,7 @@ func (tx *Tx) dropContent(ctx context.Context, content ID) error {
 	}
 	for _, p := range pieces {
 		tx.liveness[p.Extent.Segment] -= p.Extent.Length
-		tx.Dead += extentRecordSize
+		tx.Obsolete += extentRecordSize
 	}
 	return tx.exec(ctx, "DELETE FROM extents WHERE safe = ? AND content = ?", tx.safe[:], content[:])
 }

@@ -93,7 +93,7 @@ func (tx *Tx) putSegment(ctx context.Context, segment replica.Segment) error {
 			err = tx.exec(ctx, "INSERT INTO segments VALUES (?, ?, ?, 0, NULL, 0, x'', ?)", tx.safe[:], segment.ID[:], segment.Size, encoded)
 		}
 	case err == nil:
-		tx.Dead += int64(len(encoded))
+		tx.Obsolete += int64(len(encoded))
 		now.Live, now.Condemned = was.Live, was.Condemned
 		for _, old := range was.Held() {
 			setFault(now, old.Name, old.Fault)
@@ -112,7 +112,7 @@ func (tx *Tx) dropSegment(ctx context.Context, id ID) error {
 		return ignoreNone(err)
 	}
 	delete(tx.liveness, id)
-	tx.Dead += int64(len(record.Encode(was.Segment)))
+	tx.Obsolete += int64(len(record.Encode(was.Segment)))
 	return errors.Join(
 		tx.replaceShards(ctx, was.Held(), nil),
 		tx.countShape(ctx, was.shape(), -1),

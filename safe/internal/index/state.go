@@ -57,7 +57,7 @@ func (tx *Tx) changeSettings(ctx context.Context, change func(*Settings)) error 
 	if _, err := tx.Settings(ctx); err != nil {
 		return err
 	}
-	tx.Dead += int64(len(record.Encode(tx.settings)))
+	tx.Obsolete += int64(len(record.Encode(tx.settings)))
 	change(tx.settings)
 	encode(tx, tx.settings)
 	return Save(ctx, tx, keySettings, tx.settings)
@@ -78,7 +78,7 @@ func (v View) Note(ctx context.Context, kind, name string) (record.Note, error) 
 func (tx *Tx) putNote(ctx context.Context, note record.Note) error {
 	size, err := one(ctx, tx.conn, scanValue[int64], "DELETE FROM notes WHERE safe = ? AND kind = ? AND name = ? RETURNING length(record)",
 		tx.safe[:], blob(note.Kind), blob(note.Name))
-	if tx.Dead += size; ignoreNone(err) != nil || len(note.Value) == 0 {
+	if tx.Obsolete += size; ignoreNone(err) != nil || len(note.Value) == 0 {
 		return ignoreNone(err)
 	}
 	return tx.exec(ctx, "INSERT INTO notes VALUES (?, ?, ?, ?)", tx.safe[:], blob(note.Kind), blob(note.Name), encode(tx, note))

@@ -13,9 +13,9 @@ type Tx struct {
 	View
 	db *DB
 
-	// Written is about how many bytes of records were applied, and Dead how
-	// many bytes of earlier ones they made obsolete.
-	Written, Dead int64
+	// Written is about how many bytes of records were applied, and Obsolete how
+	// many bytes of earlier ones they replaced.
+	Written, Obsolete int64
 
 	released []ID         // contents that lost a reference
 	liveness map[ID]int64 // live bytes gained by segment, not yet written
@@ -184,7 +184,7 @@ func (tx *Tx) Wipe(ctx context.Context) error {
 			return err
 		}
 	}
-	tx.settings, tx.Written, tx.Dead = nil, 0, 0
+	tx.settings, tx.Written, tx.Obsolete = nil, 0, 0
 	return nil
 }
 

@@ -36,7 +36,7 @@ func (tx *Tx) dropUpload(ctx context.Context, key record.Key) error {
 	}
 	size, err := one(ctx, tx.conn, scanValue[int64], "DELETE FROM uploads WHERE safe = ? AND name = ? AND id = ? RETURNING length(record)",
 		tx.safe[:], blob(key.Name), key.ID[:])
-	tx.Dead += size
+	tx.Obsolete += size
 	return ignoreNone(err)
 }
 
@@ -62,7 +62,7 @@ func (tx *Tx) dropParts(ctx context.Context, upload ID, first, last int) error {
 		return err
 	}
 	for _, p := range parts {
-		tx.Dead += int64(len(record.Encode(p)))
+		tx.Obsolete += int64(len(record.Encode(p)))
 		if err := tx.dropRefs(ctx, Ref{p.Upload, p.Info.Number}, p.Slices); err != nil {
 			return err
 		}

@@ -104,7 +104,7 @@ func (tx *Tx) deleteVersion(ctx context.Context, key record.Key) error {
 	body, err := one(ctx, tx.conn, func(rows *sql.Rows) (body record.Body, err error) {
 		var size int64
 		err = rows.Scan(decoded(&body), &size)
-		tx.Dead += size
+		tx.Obsolete += size
 		return body, err
 	}, "DELETE FROM versions WHERE safe = ? AND name = ? AND id = ? RETURNING body, length(name) + length(info) + length(body)",
 		tx.safe[:], blob(key.Name), key.ID[:])

@@ -53,8 +53,8 @@ func loadState(ctx context.Context, v index.View) (state, error) {
 
 // save takes in what the transaction has applied.
 func (s *state) save(ctx context.Context, tx *index.Tx, epochsChanged bool) error {
-	s.Logged, s.Dead = s.Logged+tx.Written, s.Dead+tx.Dead
-	tx.Written, tx.Dead = 0, 0
+	s.Logged, s.Dead = s.Logged+tx.Written, s.Dead+tx.Obsolete
+	tx.Written, tx.Obsolete = 0, 0
 	err := index.Save(ctx, tx, keyState, s)
 	if epochsChanged {
 		err = errors.Join(err, index.Save(ctx, tx, keyEpochs, s.epochs))
