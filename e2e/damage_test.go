@@ -140,9 +140,7 @@ func TestALogBlobWithNoSoundCopyIsNeitherAppliedNorSkipped(t *testing.T) {
 			if bucket.Check("object0", stored["object0"]) == nil {
 				t.Error("the last write is served, although the log breaks off before it")
 			}
-			if err := bucket.Put("new", testgateway.Content{Size: 10}); testgateway.HTTPStatus(err) != http.StatusServiceUnavailable {
-				t.Errorf("PUT: got %v, want 503", err)
-			}
+			wantUnavailable(t, bucket.Put("new", testgateway.Content{Size: 10}), "read-only")
 			home.Exits(exitDegraded, "gc", "--grace", "0")
 			after := folders.Files(t)
 			for path := range before {

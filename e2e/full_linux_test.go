@@ -2,9 +2,11 @@ package e2e
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"syscall"
 	"testing"
 
@@ -60,5 +62,27 @@ func TestAFullDiskUnderTheHome(t *testing.T) {
 	onSmallDisk(t, func(disk string) {
 		home := binary.NewHomeIn(t, disk, "")
 		wantAWayOutOfFullness(t, home, home.Serve())
+	})
+}
+
+func TestAFullDiskThatSomethingElseFilled(t *testing.T) {
+	t.Parallel()
+	onSmallDisk(t, func(disk string) {
+		home := binary.NewHomeIn(t, disk, "")
+		gateway := home.Serve()
+		bucket, stored := gateway.NewBucket(bucketName), objects{"inline": {Seed: 1, Size: 3 * kib}, "small": {Seed: 2, Size: mib}}
+		stored.put(t, bucket)
+		intruder := filepath.Join(disk, "intruder")
+		if err := os.WriteFile(intruder, make([]byte, smallDisk), 0o600); !errors.Is(err, syscall.ENOSPC) {
+			t.Fatalf("filling the disk: %v", err)
+		}
+		for _, size := range []int64{mib, 3 * kib} {
+			wantUnavailable(t, bucket.Put("small", testgateway.Content{Seed: 3, Size: size}), "full")
+		}
+		stored.check(t, bucket)
+
+		must(t, os.Remove(intruder))
+		stored.putEventually(t, bucket, "afterwards", testgateway.Content{Seed: 4, Size: mib})
+		wantAllWell(t, home, gateway, stored)
 	})
 }

@@ -2,8 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"net/http"
-	"strings"
 	"testing"
 
 	"github.com/p2cstore/p2cstore/internal/testgateway"
@@ -22,15 +20,11 @@ func fill(t *testing.T, bucket *testgateway.Bucket) objects {
 				t.Fatalf("%d bytes fit in %d", total, smallDisk)
 			}
 			key, content := fmt.Sprintf("%d/%d", size, total/size), testgateway.Content{Seed: uint64(size + total), Size: size}
-			err := bucket.Put(key, content)
-			if err == nil {
-				stored[key] = content
-				continue
+			if err := bucket.Put(key, content); err != nil {
+				wantUnavailable(t, err, "full")
+				break
 			}
-			if testgateway.HTTPStatus(err) != http.StatusServiceUnavailable || !strings.Contains(err.Error(), "full") {
-				t.Errorf("put %s: got %v, want 503 and the word full", key, err)
-			}
-			break
+			stored[key] = content
 		}
 	}
 	return stored
@@ -42,7 +36,7 @@ func wantAWayOutOfFullness(t *testing.T, home *testgateway.Home, gateway *testga
 	bucket := gateway.NewBucket(bucketName)
 	stored := fill(t, bucket)
 	refused := home.WithInput(testgateway.Content{Size: 2 * mib}.Bytes()).Exits(exitFailed, "add", "-", "--safe", bucketName, "--name", "refused")
-	mentions(t, refused.Stderr, "no space left")
+	mentions(t, refused.Stderr, "full")
 	stored.check(t, bucket)
 
 	for i := range 3 {
@@ -56,7 +50,13 @@ func wantAWayOutOfFullness(t *testing.T, home *testgateway.Home, gateway *testga
 		t.Fatalf("gc: %+v", report)
 	}
 	stored.putEventually(t, bucket, "afterwards", testgateway.Content{Seed: 1, Size: 2 * mib})
-	stored.check(t, bucket)
+	wantAllWell(t, home, gateway, stored)
+}
+
+// wantAllWell checks the running gateway, and then what it has left on disk.
+func wantAllWell(t *testing.T, home *testgateway.Home, gateway *testgateway.Node, stored objects) {
+	t.Helper()
+	stored.check(t, gateway.Bucket(bucketName))
 	awaitHealth(t, home)
 	gateway.Kill()
 	home.OK("audit", "--full")

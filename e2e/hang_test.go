@@ -99,9 +99,7 @@ func TestAHangingBackend(t *testing.T) {
 
 	// The first call to meet a hang is a write that needs the backend.
 	resume := link.hang()
-	if err := bucket.Put("strict/refused", content); testgateway.HTTPStatus(err) != http.StatusServiceUnavailable || !strings.Contains(err.Error(), "backends") {
-		t.Errorf("PUT: got %v, want 503 and a word on the backends", err)
-	}
+	wantUnavailable(t, bucket.Put("strict/refused", content), "backends")
 	refused := home.WithInput(content.Bytes()).Exits(exitFailed, "add", "-", "--safe", bucketName, "--name", "strict/refused")
 	mentions(t, refused.Stderr, `"cloud"`)
 	if now := ask[status](t, home, exitDegraded, "status"); !slices.Equal(now.offline(), []string{"cloud"}) {

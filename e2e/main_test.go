@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"maps"
+	"net/http"
 	"os"
 	"slices"
 	"strings"
@@ -48,6 +49,14 @@ func mentions(t *testing.T, text, want string) {
 	t.Helper()
 	if !strings.Contains(text, want) {
 		t.Errorf("%q is missing from: %s", want, text)
+	}
+}
+
+// wantUnavailable demands a 503 that gives a reason.
+func wantUnavailable(t *testing.T, err error, reason string) {
+	t.Helper()
+	if testgateway.HTTPStatus(err) != http.StatusServiceUnavailable || !strings.Contains(err.Error(), reason) {
+		t.Errorf("got %v, want 503 and %q", err, reason)
 	}
 }
 

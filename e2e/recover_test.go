@@ -3,7 +3,6 @@ package e2e
 import (
 	"errors"
 	"maps"
-	"net/http"
 	"os"
 	"slices"
 	"strings"
@@ -69,14 +68,11 @@ func TestRecoveryFromTooFewMirrorsIsReadOnlyUntilTheyReturn(t *testing.T) {
 		t.Fatalf("status does not say read-only: %+v", now)
 	}
 	must(t, bucket.Check("inline", s.early["inline"]))
-	_, beginErr := bucket.Begin("new")
-	for what, err := range map[string]error{
-		"PUT": bucket.Put("new", testgateway.Content{Size: 10}), "DELETE": bucket.Delete("inline"), "a new upload": beginErr,
-	} {
-		if testgateway.HTTPStatus(err) != http.StatusServiceUnavailable || !strings.Contains(err.Error(), "read-only") {
-			t.Errorf("%s: got %v, want 503 and read-only", what, err)
-		}
-	}
+	wantUnavailable(t, bucket.Check("late", s.late), "read-only") // A 404 would be untrue.
+	wantUnavailable(t, bucket.Put("new", testgateway.Content{Size: 10}), "read-only")
+	wantUnavailable(t, bucket.Delete("inline"), "read-only")
+	_, err := bucket.Begin("new")
+	wantUnavailable(t, err, "read-only")
 	if report := ask[collected](t, s.home, exitDegraded, "gc", "--grace", "0"); report.FreedBytes != 0 {
 		t.Errorf("gc: %+v", report)
 	}
