@@ -73,6 +73,7 @@ func TestFormUploads(t *testing.T) {
 	g.ok("GET /bkt", "").lists("Key")
 
 	same(t, g.postForm(conditions, "meow", key).status, http.StatusNoContent)
+	g.postForm(conditions+`,{"if-none-match":"*"}`, "hiss", key, "If-None-Match: *").fails(s3err.PreconditionFailed)
 	g.holds("/bkt/up/cat.jpg", "meow")
 	redirect := g.postForm(conditions+`,{"acl":"public-read"},{"x-amz-meta-a":"b"},["starts-with","$success_action_redirect",""]`, "purr",
 		key, "acl: public-read", "x-amz-meta-a: b", "success_action_redirect: https://app.example/?a=1")

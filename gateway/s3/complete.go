@@ -31,7 +31,11 @@ func (r *request) completeUpload() error {
 	}
 	var object safe.Object
 	if err = findErr; err == nil {
-		object, err = r.assemble(upload, list)
+		// It takes long if the object's size calls for another policy than its parts have.
+		err = r.whileWorking(func() (err error) {
+			object, err = r.assemble(upload, list)
+			return err
+		})
 	}
 	if errors.Is(err, safe.ErrNoUpload) {
 		object, err = r.alreadyAssembled(list)

@@ -141,7 +141,8 @@ func (r *request) removeListed(d deletion) deletionResult {
 	result := deletionResult{Key: xmldoc.Text(d.Key), VersionID: d.VersionID}
 	object, err := r.remove(d)
 	if err != nil {
-		code, message := r.explain(err)
+		r.logFailure(err)
+		code, message := translate(err)
 		result.Code, result.Message = code.Name(), message
 	} else if object.DeleteMarker {
 		result.DeleteMarker, result.DeleteMarkerVersionID = true, object.Version

@@ -57,16 +57,15 @@ func translate(err error) (s3err.Code, string) {
 	return s3err.InternalError, s3err.InternalError.Message()
 }
 
-// explain translates err, and logs it.
-func (r *request) explain(err error) (s3err.Code, string) {
-	code, message := translate(err)
+// logFailure logs the gateway's own faults as errors, and those of clients for debugging.
+func (r *request) logFailure(err error) {
+	code, _ := translate(err)
 	level := slog.LevelDebug
 	if code == s3err.InternalError && r.ctx.Err() == nil || code == s3err.ServiceUnavailable {
 		level = slog.LevelError
 	}
 	r.logger.Log(r.ctx, level, "S3 request failed", "request", r.id, "method", r.http.Method,
 		"bucket", r.bucketName, "key", r.key, "code", code.Name(), "error", err)
-	return code, message
 }
 
 type errorDocument struct {
@@ -85,7 +84,11 @@ func (r *request) fail(err error) {
 		r.set("X-Amz-Delete-Marker", "true")
 		r.set("X-Amz-Version-Id", marker.version)
 	}
-	code, message := r.explain(err)
+	r.logFailure(err)
+	code, message := translate(err)
+	if r.http.ProtoMajor == 1 && (code == s3err.BadDigest || code == s3err.XAmzContentSHA256Mismatch) {
+		r.set("Connection", "close") // if the length was wrong, the rest of the body would spoil the next request
+	}
 	if code == s3err.NotModified {
 		r.client.WriteHeader(http.StatusNotModified)
 		return

@@ -93,8 +93,11 @@ func (p *lifecyclePass) expireVersions(ctx context.Context, versions, following 
 
 func (p *lifecyclePass) due(version *safe.Object, hasOlder bool) lifecycle.Due {
 	if !version.Latest && version.Name == p.previous.Name {
-		p.noncurrent++
-		return p.rules.Noncurrent(subjectOf(version), p.previous.Modified, p.noncurrent-1)
+		due := p.rules.Noncurrent(subjectOf(version), p.previous.Modified, p.noncurrent)
+		if !version.DeleteMarker { // a marker takes no place among the versions to keep
+			p.noncurrent++
+		}
+		return due
 	}
 	p.noncurrent = 0
 	switch {

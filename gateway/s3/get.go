@@ -61,7 +61,7 @@ func (r *request) getObject() error {
 	r.client.WriteHeader(r.describeRead(&object, selected))
 	if sent, err := io.Copy(&r.client, reader); err != nil || sent != selected.Length {
 		if r.client.writeErr == nil {
-			r.explain(cmp.Or(err, io.ErrUnexpectedEOF))
+			r.logFailure(cmp.Or(err, io.ErrUnexpectedEOF))
 		}
 		// The status line is out, so only a broken connection can tell the client.
 		panic(http.ErrAbortHandler)

@@ -1,11 +1,16 @@
 package s3
 
 import (
+	"fmt"
 	"net/url"
+	"strings"
 	"testing"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/p2cstore/p2cstore/gateway/s3/internal/auth"
 	"github.com/p2cstore/p2cstore/gateway/s3/internal/s3err"
+	"github.com/p2cstore/p2cstore/safe"
 )
 
 func (g *gateway) fill(names ...string) {
@@ -53,4 +58,36 @@ func TestURLEncodedListings(t *testing.T) {
 	g.ok("GET /bkt?encoding-type=url&delimiter=/", "").lists("Key", "a%20b", "a%2Bb").lists("Prefix", "", "a%20b/", "a%2Bb/")
 	g.ok("GET /bkt?encoding-type=url&marker=a%20b/c&max-keys=1", "").lists("Marker", "a%20b/c").lists("NextMarker", "a%2Bb")
 	g.ok("GET /bkt?encoding-type=url&list-type=2&prefix=a%2B&start-after=a%2Bb", "").lists("Prefix", "a%2B").lists("StartAfter", "a%2Bb").lists("Key", "a%2Bb/c")
+}
+
+// BenchmarkListPage lists a bucket in which half of the keys are behind delete
+// markers, which sort first, and the other half are in ten folders.
+func BenchmarkListPage(b *testing.B) {
+	for _, size := range []int{1000, 1_000_000} {
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			g := start(b)
+			g.setVersioning("Enabled")
+			s, err := g.store.Safe("bkt")
+			must(b, err)
+			var group errgroup.Group
+			group.SetLimit(1024)
+			for i := range size / 2 {
+				group.Go(func() error {
+					if _, err := s.Delete(b.Context(), fmt.Sprintf("deleted/%07d", i), safe.DeleteOptions{}); err != nil {
+						return err
+					}
+					_, err := s.Put(b.Context(), fmt.Sprintf("folder%d/%07d", i%10, i), strings.NewReader(""), safe.PutOptions{})
+					return err
+				})
+			}
+			must(b, group.Wait())
+			for _, query := range []string{"list-type=2", "list-type=2&delimiter=/", "versions", "versions&delimiter=/"} {
+				b.Run(strings.ReplaceAll(query, "=/", ""), func(b *testing.B) {
+					for b.Loop() {
+						g.ok("GET /bkt?max-keys=100&"+query, "")
+					}
+				})
+			}
+		})
+	}
 }

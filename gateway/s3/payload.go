@@ -35,6 +35,8 @@ const (
 	unsignedChunksTrailer = "STREAMING-UNSIGNED-PAYLOAD-TRAILER"
 )
 
+const decodedLengthHeader = "X-Amz-Decoded-Content-Length"
+
 // payload is decoded content together with all that its sender claims about it.
 // MD5 and SHA-256 are left to the safe, which computes them anyway.
 type payload struct {
@@ -92,8 +94,10 @@ func (r *request) openBody(claim checksumClaim) (*payload, error) {
 				auth.UnsignedPayload, signedChunks, signedChunksTrailer, unsignedChunksTrailer)
 		}
 	}
-	if r.header.Get(trailerHeader) != "" {
-		return nil, s3err.InvalidRequest.With("x-amz-trailer needs an x-amz-content-sha256 that announces a trailer.")
+	// Taken as it is, such a body would be stored with its framing.
+	decoded := r.header.Get(decodedLengthHeader)
+	if r.header.Get(trailerHeader) != "" || decoded != "" && decoded != strconv.FormatInt(p.size, 10) {
+		return nil, s3err.InvalidRequest.With("A body in aws-chunked framing needs an x-amz-content-sha256 that starts with STREAMING-.")
 	}
 	return p, nil
 }
@@ -117,7 +121,7 @@ func (r *request) unchunk(p *payload, framing string) error {
 		verifier = r.signature.Chunks
 	}
 	p.size = -1
-	if text := r.header.Get("X-Amz-Decoded-Content-Length"); text != "" {
+	if text := r.header.Get(decodedLengthHeader); text != "" {
 		size, err := strconv.ParseUint(text, 10, 63)
 		if err != nil {
 			return s3err.InvalidArgument.With("x-amz-decoded-content-length must be a number of bytes.")
@@ -236,13 +240,18 @@ func (r *request) readXML(limit int64, root string, into any) error {
 	return xmldoc.Decode(text, root, into)
 }
 
-// reserveDocument waits for one of the few places for a large document, which bound their memory.
+// reserveDocument waits for one of the few places for a large document, which
+// bound their memory. Guests have their own, so that they cannot keep owners waiting.
 func (r *request) reserveDocument() error {
+	places := r.guestDocuments
+	if r.caller.Account == r.bucket.Owner {
+		places = r.ownerDocuments
+	}
 	ctx, cancel := context.WithTimeout(r.ctx, r.patience)
 	defer cancel()
 	select {
-	case r.largeDocuments <- struct{}{}:
-		r.holdsLargeDocument = true
+	case places <- struct{}{}:
+		r.documentPlace = places
 		return nil
 	case <-ctx.Done():
 		return s3err.SlowDown
@@ -250,7 +259,7 @@ func (r *request) reserveDocument() error {
 }
 
 func (r *request) releaseDocument() {
-	if r.holdsLargeDocument {
-		<-r.largeDocuments
+	if r.documentPlace != nil {
+		<-r.documentPlace
 	}
 }

@@ -46,8 +46,8 @@ type request struct {
 		legalHold string
 	}
 
-	holdsLargeDocument bool
-	answering          bool // the status line and the XML declaration are out
+	documentPlace chan struct{} // the semaphore that the request holds for a large document
+	answering     bool          // the status line and the XML declaration are out
 }
 
 func (r *request) parseTarget() error {

@@ -25,7 +25,8 @@ import (
 const (
 	defaultMaxRequests = 1024
 	cachedBuckets      = 1024
-	largeDocumentSlots = 8
+	ownerDocuments     = 8 // large ones in memory at once
+	guestDocuments     = 4
 	defaultPatience    = 30 * time.Second
 )
 
@@ -51,7 +52,7 @@ type Handler struct {
 	buckets  *lru.Cache[string, *bucket]
 	patience time.Duration // how long a client may take over one quantum of a body
 
-	requests, largeDocuments chan struct{} // semaphores
+	requests, ownerDocuments, guestDocuments chan struct{} // semaphores
 }
 
 // New returns the S3 API of store, for the keys on ring.
@@ -75,7 +76,8 @@ func New(store *safe.Store, ring *keys.Ring, options Options) *Handler {
 		buckets:        buckets,
 		patience:       defaultPatience,
 		requests:       make(chan struct{}, cmp.Or(max(options.MaxRequests, 0), defaultMaxRequests)),
-		largeDocuments: make(chan struct{}, largeDocumentSlots),
+		ownerDocuments: make(chan struct{}, ownerDocuments),
+		guestDocuments: make(chan struct{}, guestDocuments),
 	}
 }
 
@@ -111,7 +113,8 @@ func (r *request) serve() error {
 		return r.preflight()
 	}
 	if r.bucket != nil {
-		r.bucket.cors.Apply(r.client.Header(), r.header.Get("Origin"), r.http.Method, "")
+		method := cmp.Or(r.header.Get("Access-Control-Request-Method"), r.http.Method)
+		r.bucket.cors.Apply(r.client.Header(), r.header.Get("Origin"), method, "")
 	}
 	if err := r.authenticate(); err != nil {
 		return err

@@ -5,12 +5,14 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"hash"
 	"io"
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -38,6 +40,7 @@ func TestUnsignedChunksWithATrailer(t *testing.T) {
 		g.putWithTrailer("hello", 4, right).fails(s3err.IncompleteBody)
 		g.putWithTrailer("hello", 6, right).fails(s3err.IncompleteBody)
 		g.putWithTrailer("hello", 0, right).fails(s3err.IncompleteBody)
+		g.fails(s3err.InvalidRequest, "PUT /bkt/k", "1\r\nx\r\n0\r\n\r\n", decodedLengthHeader+": 1")
 		g.fails(s3err.NoSuchKey, "GET /bkt/k", "")
 		g.putWithTrailer("hello", 5, right).ok().has(right)
 		g.holds("/bkt/k", "hello").has("Content-Encoding")
@@ -196,6 +199,33 @@ func TestPastTheLimitTheAnswerIsSlowDown(t *testing.T) {
 	fmt.Fprint(w, "x")
 	w.answer().ok()
 	g.holds("/bkt/k", "x")
+}
+
+func TestGuestsCannotKeepAnOwnersDocumentWaiting(t *testing.T) {
+	g := start(t)
+	list := "<Delete>" + strings.Repeat(" ", smallDocument) + "<Object><Key>k</Key></Object></Delete>"
+	ann := g.account("ann")
+	for range ownerDocuments + 1 { // a place is given back
+		g.ok("POST /bkt?delete", list)
+	}
+	for range guestDocuments {
+		w := g.dial()
+		w.head(ann.request("POST /bkt?delete", list), fmt.Sprintf("Content-Length: %d\r\nExpect: 100-continue\r\n", len(list)))
+		same(t, w.answer().status, http.StatusContinue)
+	}
+	same(t, len(g.handler.guestDocuments), guestDocuments)
+	g.ok("POST /bkt?delete", list).lists("Key", "k")
+}
+
+func TestABodyLongerThanItsLengthEndsTheConnection(t *testing.T) {
+	g := start(t)
+	w := g.dial()
+	w.head(g.request("PUT /bkt/k", "ab", sumHeader(checksum.CRC32, "abc")), "Content-Length: 2\r\n")
+	fmt.Fprint(w, "abc")
+	w.answer().fails(s3err.BadDigest)
+	if _, err := w.answers.ReadByte(); err == nil || errors.Is(err, os.ErrDeadlineExceeded) {
+		t.Fatalf("the connection stayed open: %v", err)
+	}
 }
 
 // flushSignal tells when a response has been flushed.

@@ -3,7 +3,6 @@ package s3
 import (
 	"fmt"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -127,11 +126,12 @@ func TestLifecycleWithVersions(t *testing.T) {
 	held := g.ok("PUT /bkt/held", "", legalHoldHeader+": ON").version()
 	var versions []string
 	for range 3 {
-		versions = append(versions, g.ok("PUT /bkt/k", "").version())
+		versions = append(versions, g.ok("PUT /bkt/k", "").version(), g.ok("DELETE /bkt/k", "").version())
 	}
+	current := g.ok("PUT /bkt/k", "").version()
 	g.setLifecycle("<Filter/><NoncurrentVersionExpiration><NoncurrentDays>1</NoncurrentDays><NewerNoncurrentVersions>1</NewerNoncurrentVersions></NoncurrentVersionExpiration>")
 	g.passDays(9)
-	g.ok("GET /bkt?versions", "").lists("VersionId", held, versions[2], versions[1])
+	g.ok("GET /bkt?versions", "").lists("VersionId", held, current, versions[5], versions[4])
 
 	g.setLifecycle("<Filter/><Expiration><Days>1</Days></Expiration><NoncurrentVersionExpiration><NoncurrentDays>1</NoncurrentDays></NoncurrentVersionExpiration>")
 	for range 3 { // a marker, then the versions under it, then the marker
@@ -151,11 +151,8 @@ func TestLifecycleSeesAcrossPages(t *testing.T) {
 	}
 	g.ok("POST /bkt?delete", "<Delete>"+list.String()+"</Delete>")
 	g.ok("PUT /bkt/b", "") // its marker ends the first page, and its version starts the second
-	var group sync.WaitGroup
-	for _, name := range []string{"b", "c"} {
-		group.Go(func() { g.ok("DELETE /bkt/"+name, "") })
-	}
-	group.Wait()
+	g.ok("DELETE /bkt/b", "")
+	g.ok("DELETE /bkt/c", "")
 	g.setLifecycle("<Filter/><Expiration><ExpiredObjectDeleteMarker>true</ExpiredObjectDeleteMarker></Expiration>")
 	g.passDays(1)
 	g.ok("GET /bkt?versions", "").lists("Key", "b", "b")

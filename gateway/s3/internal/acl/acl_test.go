@@ -38,7 +38,7 @@ func FuzzXMLRoundTrips(f *testing.F) {
 		text, _ := xmldoc.Encode("AccessControlPolicy", NewDocument("ann", list))
 		return text
 	}
-	for _, list := range []List{{{}}, {{"bob", WriteACP}, {AuthenticatedUsers, Read}}} {
+	for _, list := range []List{{{}}, {{AuthenticatedUsers, Read}, {"bob", WriteACP}}} {
 		if got, err := parser.XML(encode(list)); err != nil || !slices.Equal(got, list) {
 			f.Errorf("%v came back as %v, %v", list, got, err)
 		}

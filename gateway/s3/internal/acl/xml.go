@@ -76,7 +76,7 @@ func (p Parser) XML(text []byte) (List, error) {
 	if document.Owner != nil && document.Owner.ID != "" && document.Owner.ID != p.Owner {
 		return nil, s3err.AccessDenied.With("An ACL cannot change the owner.")
 	}
-	var list List
+	var groups, accounts List // in the order of a canned ACL
 	for _, element := range document.List.Grants {
 		if !slices.Contains([]string{Read, Write, ReadACP, WriteACP, FullControl}, element.Permission) {
 			return nil, s3err.MalformedACLError.With("%.64q is not a permission.", element.Permission)
@@ -91,10 +91,14 @@ func (p Parser) XML(text []byte) (List, error) {
 		if err != nil {
 			return nil, err
 		}
-		list = append(list, grant)
+		if isGroup(grant.Grantee) {
+			groups = append(groups, grant)
+		} else {
+			accounts = append(accounts, grant)
+		}
 	}
-	if list == nil {
-		list = List{{}}
+	if len(document.List.Grants) == 0 {
+		return List{{}}, nil
 	}
-	return list, nil
+	return append(groups, accounts...), nil
 }
