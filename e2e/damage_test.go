@@ -25,7 +25,10 @@ func flip(t *testing.T, path string, fraction float64) {
 }
 
 // A shardFile is a shard in a folder.
-type shardFile struct{ folder, path string }
+type shardFile struct {
+	folder testgateway.Folder
+	path   string
+}
 
 // shardFiles returns an object's shards by segment, the data before the parity.
 func shardFiles(t *testing.T, home *testgateway.Home, folders testgateway.Folders, key string) (segments [][]shardFile) {
@@ -34,7 +37,7 @@ func shardFiles(t *testing.T, home *testgateway.Home, folders testgateway.Folder
 		var files []shardFile
 		for _, shard := range segment.Layouts[0].Shards {
 			folder := filepath.Join(filepath.Dir(string(folders[0])), shard.Backend)
-			files = append(files, shardFile{folder, filepath.Join(folder, shard.Blob)})
+			files = append(files, shardFile{testgateway.Folder(folder), filepath.Join(folder, shard.Blob)})
 		}
 		segments = append(segments, files)
 	}
@@ -155,8 +158,8 @@ func TestALogBlobWithNoSoundCopyIsNeitherAppliedNorSkipped(t *testing.T) {
 func TestThreeLossesGiveAnErrorAndNeverAWrongBody(t *testing.T) {
 	t.Parallel()
 	for name, harm := range map[string]func(*testing.T, shardFile){
-		"deleted folders":  func(t *testing.T, s shardFile) { must(t, os.RemoveAll(s.folder)) },
-		"deleted shards":   func(t *testing.T, s shardFile) { must(t, os.RemoveAll(s.path)) },
+		"deleted folders":  func(t *testing.T, s shardFile) { destroy(t, s.folder) },
+		"deleted shards":   func(t *testing.T, s shardFile) { must(t, os.Remove(s.path)) },
 		"truncated shards": func(t *testing.T, s shardFile) { must(t, os.Truncate(s.path, 1000)) },
 		"corrupted shards": func(t *testing.T, s shardFile) { flip(t, s.path, 0.9) },
 	} {

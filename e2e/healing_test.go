@@ -32,9 +32,7 @@ func wantToSurviveLosing(t *testing.T, home *testgateway.Home, gateway *testgate
 		return nil
 	})
 	gateway.Kill()
-	for _, folder := range two {
-		must(t, os.RemoveAll(string(folder)))
-	}
+	destroy(t, two...)
 	home.OK("recover", "--recovery-key", home.Lose())
 	stored.check(t, home.Serve().Bucket(bucketName))
 }
@@ -48,11 +46,8 @@ func TestADestroyedFolderIsRebuiltOnASpareUnasked(t *testing.T) {
 	slices.SortFunc(folders, func(a, b testgateway.Folder) int { return len(blobs(t, "data", b)) - len(blobs(t, "data", a)) })
 	fullest, others := folders[0], folders[1:]
 
-	must(t, os.RemoveAll(string(fullest)))
+	destroy(t, fullest)
 	awaitShards(t, shards, others...)
-	if files := folders[:1].Files(t); len(files) > 0 {
-		t.Errorf("what may be an unmounted disk was written to: %v", files)
-	}
 	wantToSurviveLosing(t, home, gateway, stored, others[:2])
 }
 
@@ -64,12 +59,28 @@ func TestAnEmptiedFolderIsRefilledAfterAReset(t *testing.T) {
 	emptied := folders[0]
 	shards := len(blobs(t, "data", emptied))
 
-	must(t, os.RemoveAll(string(emptied)))
-	must(t, os.Mkdir(string(emptied), 0o700))
+	destroy(t, emptied)
+	must(t, os.MkdirAll(string(emptied), 0o700))
 	if now := ask[status](t, home, exitDegraded, "status"); !slices.Equal(now.offline(), []string{emptied.Name()}) || now.Segments.Degraded != shards {
 		t.Fatalf("with %d segments: %+v", shards, now)
 	}
 	home.OK("backend", "reset", emptied.Name())
 	awaitShards(t, shards, emptied)
 	wantToSurviveLosing(t, home, gateway, stored, folders[1:3])
+}
+
+func TestAnUnmountedDiskTakesNoShardsEvenBeforeItIsMissed(t *testing.T) {
+	t.Parallel()
+	home, folders := fourPlusTwo(t, 6, "")
+	bucket, stored := home.Serve().NewBucket(bucketName), assorted()
+	plug := unplug(t, folders[0])
+	must(t, os.MkdirAll(string(folders[0]), 0o700))
+	stored.put(t, bucket)
+	if hidden := blobs(t, "data", folders[0]); len(hidden) > 0 {
+		t.Errorf("the mount point holds %q", hidden)
+	}
+	plug()
+	awaitHealth(t, home)
+	home.OK("audit", "--full")
+	stored.check(t, bucket)
 }

@@ -60,20 +60,6 @@ func wantUnavailable(t *testing.T, err error, reason string) {
 	}
 }
 
-// fourPlusTwo returns a home with a 4+2 policy over count folders. tables is more of its config file.
-func fourPlusTwo(t *testing.T, count int, tables string) (*testgateway.Home, testgateway.Folders) {
-	t.Helper()
-	folders := testgateway.NewFolders(t.TempDir(), count)
-	return binary.NewHome(t, "code = \"4+2\"\n"+noCache+tables+folders.TOML()), folders
-}
-
-// blobs returns the paths of the shards ("data") or the log blobs ("log") in folders, sorted.
-func blobs(t *testing.T, kind string, folders ...testgateway.Folder) []string {
-	t.Helper()
-	paths := slices.Sorted(maps.Keys(testgateway.Folders(folders).Files(t)))
-	return slices.DeleteFunc(paths, func(path string) bool { return !strings.Contains(path, "/"+kind+"/") })
-}
-
 // objects are what a bucket should hold, by key.
 type objects map[string]testgateway.Content
 

@@ -3,25 +3,12 @@ package e2e
 import (
 	"errors"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/p2cstore/p2cstore/internal/testgateway"
 )
-
-// unplug takes folders away, as if unmounted, until plug is called.
-func unplug(t *testing.T, folders ...testgateway.Folder) (plug func()) {
-	t.Helper()
-	move := func(from, to string) {
-		for _, folder := range folders {
-			must(t, os.Rename(string(folder)+from, string(folder)+to))
-		}
-	}
-	move("", ".unplugged")
-	return func() { move(".unplugged", "") }
-}
 
 // A shortLog is a lost home whose three reachable mirrors hold a valid log
 // that lacks the last write.
