@@ -309,7 +309,7 @@ func FuzzParseHash(f *testing.F) {
 
 func TestAFullStoreIsNotCalledOffline(t *testing.T) {
 	got := explain(errors.Join(replica.ErrUnavailable, backends.ErrFull))
-	if !strings.HasPrefix(got.Message, "the store is full") || !strings.Contains(got.Message, "p2cstore gc") {
+	if strings.Contains(got.Message, "missing") || !strings.Contains(got.Message, "p2cstore gc") {
 		t.Fatal(got)
 	}
 }

@@ -50,7 +50,6 @@ func explain(err error) *Error {
 	case errors.Is(err, safe.ErrCustomerKey):
 		status, advice = http.StatusForbidden, "only an S3 client that has the key can read it"
 	case errors.Is(err, backends.ErrFull):
-		err = fmt.Errorf("the store is full: %w", err)
 		status, advice = http.StatusServiceUnavailable, "delete files and run `p2cstore gc --grace 0`, or add a backend"
 	case errors.Is(err, replica.ErrUnavailable), errors.Is(err, safe.ErrReadOnly):
 		status, advice = http.StatusServiceUnavailable, "`p2cstore status` shows which backends are missing"

@@ -140,7 +140,7 @@ func (a *app) run(act action) func(*cobra.Command, []string) error {
 		ctx, stop := untilSignal(command.Context(), os.Interrupt)
 		defer stop()
 		err := act(ctx, args)
-		if err != nil && ctx.Err() != nil {
+		if ctx.Err() != nil && (errors.Is(err, ctx.Err()) || errors.Is(err, context.Cause(ctx))) {
 			return errors.New("interrupted")
 		}
 		return err

@@ -163,6 +163,7 @@ func (a *app) hold(ctx context.Context, overlays []overlay, owner *safe.Recovery
 	if err != nil {
 		return err
 	}
+	limitMemory(settings)
 	doors, err := node.Listen(ctx, settings.Config)
 	if err != nil {
 		return err

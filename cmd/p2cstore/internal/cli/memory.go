@@ -1,0 +1,29 @@
+package cli
+
+import (
+	"cmp"
+	"os"
+	"runtime/debug"
+
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
+)
+
+const (
+	// defaultBudget is what the store takes for buffers if the config is silent.
+	defaultBudget = 192 << 20
+	headroom      = 48 << 20
+	lendingRoom   = 256 << 20
+)
+
+// limitMemory has the collector keep the heap near the budget for buffers. Left
+// alone, it lets the heap grow to twice what is live. The limit is a soft one.
+func limitMemory(settings node.Settings) {
+	if os.Getenv("GOMEMLIMIT") != "" {
+		return
+	}
+	limit := cmp.Or(settings.Memory, defaultBudget) + headroom
+	if settings.Lend > 0 {
+		limit += lendingRoom
+	}
+	debug.SetMemoryLimit(limit)
+}
