@@ -53,16 +53,16 @@ type gateway struct {
 	disk    *rottingDisk
 }
 
-// rottingDisk flips a bit in what it returns, once it has been read from often enough.
+// rottingDisk flips a bit in all that it returns of a rotten blob.
 type rottingDisk struct {
 	*backendtest.Memory
-	rots       atomic.Bool
-	soundBytes atomic.Int64
+	lastRead, rotten atomic.Pointer[string]
 }
 
 func (d *rottingDisk) Get(ctx context.Context, name string, offset int64, dst []byte) error {
 	err := d.Memory.Get(ctx, name, offset, dst)
-	if len(dst) > 0 && d.rots.Load() && d.soundBytes.Add(-int64(len(dst))) < 0 {
+	d.lastRead.Store(&name)
+	if rotten := d.rotten.Load(); rotten != nil && *rotten == name && len(dst) > 0 {
 		dst[0] ^= 1
 	}
 	return err

@@ -279,16 +279,16 @@ func TestDamageIsNeverACleanBody(t *testing.T) {
 	data := content(3, 20<<20)
 	eachTransport(t, setup{}, func(t *testing.T, g *gateway) {
 		g.ok("PUT /bkt/k", data)
-		g.disk.soundBytes.Store(17 << 20)
-		g.disk.rots.Store(true)
+		g.holds("/bkt/k", data[len(data)-1:], "Range: bytes=-1")
+		g.disk.rotten.Store(g.disk.lastRead.Load()) // the last segment
 		answer, err := g.server.Client().Do(g.request("GET /bkt/k", ""))
 		must(t, err)
 		defer answer.Body.Close()
 		got, err := io.ReadAll(answer.Body)
-		if answer.StatusCode == http.StatusOK && (err == nil || !strings.HasPrefix(data, string(got))) {
-			t.Fatalf("a 200 with %d bytes ended with %v", len(got), err)
+		if answer.StatusCode != http.StatusOK || err == nil || !strings.HasPrefix(data, string(got)) {
+			t.Fatalf("a %d with %d bytes ended with %v", answer.StatusCode, len(got), err)
 		}
-		if early := g.do("GET /bkt/k", ""); early.status < http.StatusInternalServerError {
+		if early := g.do("GET /bkt/k", "", "Range: bytes=-1"); early.status < http.StatusInternalServerError {
 			t.Fatalf("damage at the start gave %d", early.status)
 		}
 	})
