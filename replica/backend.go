@@ -65,10 +65,21 @@ func (b *attached) Put(ctx context.Context, name string, blob backends.Blob) err
 	b.room.estimate.Add(-blob.Size())
 	err := b.putBesideMarker(ctx, name, blob)
 	if err != nil && ctx.Err() == nil {
-		b.pool.update(func() { b.putAfter = b.pool.now().Add(putPenalty) })
+		b.penalize()
 	}
 	return b.observe(ctx, err)
 }
+
+// putData is Put for what must stay out of the reserve.
+func (b *attached) putData(ctx context.Context, name string, blob backends.Blob) error {
+	if err := b.checkRoom(ctx, blob.Size()); err != nil {
+		b.penalize()
+		return err
+	}
+	return b.Put(ctx, name, blob)
+}
+
+func (b *attached) penalize() { b.pool.update(func() { b.putAfter = b.pool.now().Add(putPenalty) }) }
 
 func (b *attached) putBesideMarker(ctx context.Context, name string, blob backends.Blob) error {
 	if b.Kind == kindLocal {

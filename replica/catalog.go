@@ -36,8 +36,9 @@ type Shape struct {
 type ShardCatalog interface {
 	// Shards pages through one safe's shards on a backend by name, from behind after.
 	Shards(ctx context.Context, backend, safe, after ID, limit int) ([]HeldShard, error)
-	// HasShard says whether any segment names the shard.
-	HasShard(ctx context.Context, backend, safe, name ID) (bool, error)
+	// HasShard says whether any segment names the shard, on whatever backend:
+	// two backends may turn out to be one place.
+	HasShard(ctx context.Context, safe, name ID) (bool, error)
 	// Sample draws n of a backend's coded bytes, each as likely as any other.
 	Sample(ctx context.Context, backend ID, n int, random *rand.Rand) ([]SampledByte, error)
 	// SetFault records the fault of each shard, and returns how many of them

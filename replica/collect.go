@@ -14,7 +14,7 @@ const parallelDeletes = 16
 
 // collectOrphans deletes the listed shards that have had no segment for the grace period.
 func (s *Store) collectOrphans(ctx context.Context, m *member, safe ID, sizes map[ID]int64, o SweepOptions, swept *Swept) error {
-	orphans, err := s.orphansAmong(ctx, m, safe, slices.Collect(maps.Keys(sizes)))
+	orphans, err := s.orphansAmong(ctx, safe, slices.Collect(maps.Keys(sizes)))
 	if err != nil || len(orphans) == 0 {
 		return err
 	}
@@ -36,7 +36,7 @@ func (s *Store) collectOrphans(ctx context.Context, m *member, safe ID, sizes ma
 			return err
 		}
 		// Permit may have caught up with entries that name some of them.
-		if due, err = s.orphansAmong(ctx, m, safe, due); err != nil {
+		if due, err = s.orphansAmong(ctx, safe, due); err != nil {
 			return err
 		}
 	}
@@ -60,13 +60,13 @@ func (s *Store) collectOrphans(ctx context.Context, m *member, safe ID, sizes ma
 
 // orphansAmong looks at the pins before the catalog. A write enters the
 // catalog before it lets go of its pins, so it is seen in one or the other.
-func (s *Store) orphansAmong(ctx context.Context, m *member, safe ID, names []ID) ([]ID, error) {
+func (s *Store) orphansAmong(ctx context.Context, safe ID, names []ID) ([]ID, error) {
 	var orphans []ID
 	for _, name := range names {
 		if s.pins.announced(name) {
 			continue
 		}
-		named, err := s.catalog.HasShard(ctx, m.ID, safe, name)
+		named, err := s.catalog.HasShard(ctx, safe, name)
 		if err != nil {
 			return nil, err
 		}

@@ -21,7 +21,8 @@ var errNoMarker = errors.New("its marker is missing: mount the disk, or run `bac
 
 const (
 	// How long a caller waits for probes. A slower one goes on by itself.
-	probeWait = 5 * time.Second
+	probeWait   = 5 * time.Second
+	patientWait = time.Hour // A driver gives up long before.
 
 	probeOfflineEvery = 2 * time.Second
 	probeRemoteEvery  = 20 * time.Second
@@ -37,7 +38,7 @@ func (p *Pool) Probe(ctx context.Context) {
 
 // ProbePatiently is Probe, but waits until each backend has answered or failed.
 func (p *Pool) ProbePatiently(ctx context.Context) {
-	p.probe(ctx, time.Hour, func(*attached) bool { return true })
+	p.probe(ctx, patientWait, func(*attached) bool { return true })
 }
 
 // ProbeDue starts the probes that routine calls for, and does not wait for them.
@@ -164,30 +165,38 @@ func (p *Pool) Silent() (names []string) {
 // Adopt marks the backends that are new to this owner. The caller must have
 // passed every record to Remember, or an unmounted disk would look new.
 func (p *Pool) Adopt(ctx context.Context) {
-	var fresh []*attached
-	p.mu.Lock()
-	for _, b := range p.attached {
-		if !b.known && errors.Is(b.problem, errNoMarker) {
-			fresh = append(fresh, b)
+	isNew := func(b *attached) bool {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		return !b.known && errors.Is(b.problem, errNoMarker)
+	}
+	// One by one, and after another look: two of them may be the same place.
+	for _, m := range p.view().strays {
+		b := m.backend
+		if !isNew(b) {
+			continue
+		}
+		if p.probeAfresh(ctx, b); isNew(b) && ctx.Err() == nil {
+			if err := p.mark(ctx, b, NewID()); err != nil {
+				p.update(func() { b.problem = err })
+			}
 		}
 	}
-	p.mu.Unlock()
-	each(fresh, func(_ int, b *attached) {
-		if err := p.mark(ctx, b, NewID()); err != nil {
-			p.update(func() { b.problem = err })
-		}
-	})
 }
 
 func (p *Pool) mark(ctx context.Context, b *attached, id ID) error {
 	if err := b.Driver.Put(ctx, p.markerName(id), backends.Blob{[]byte("p2cstore\n")}); err != nil {
 		return fmt.Errorf("writing the marker: %w", err)
 	}
-	// A probe in progress may have looked before the marker was there.
-	only := func(other *attached) bool { return other == b }
-	p.probe(ctx, time.Hour, only)
-	p.probe(ctx, time.Hour, only)
+	p.probeAfresh(ctx, b)
 	return nil
+}
+
+// probeAfresh probes twice, as the first may be one that began earlier.
+func (p *Pool) probeAfresh(ctx context.Context, b *attached) {
+	for range 2 {
+		p.probe(ctx, patientWait, func(other *attached) bool { return other == b })
+	}
 }
 
 // Reset accepts a backend that was emptied or replaced. It keeps its id, so

@@ -84,9 +84,25 @@ func (v *view) refusal(policy Policy, p placement, usable func(*member) bool, ca
 // CanMatch says whether a segment is readable, and a new one of its policy
 // would now be at least as safe.
 func (s *Store) CanMatch(segment Segment) bool {
-	v := s.view()
-	p, tolerance := v.place(s.policyOf(segment), (*member).online), v.tolerance(segment.Layouts, v.sound)
-	return tolerance >= 0 && p.writable() && p.tolerance >= tolerance
+	v, now := s.view(), s.now()
+	p := v.place(s.policyOf(segment), func(m *member) bool { return m.online() && !now.Before(m.putAfter) })
+	tolerance := v.tolerance(segment.Layouts, v.sound)
+	return tolerance >= 0 && p.writable() && p.tolerance >= min(tolerance, s.Tolerance(segment.Policy))
+}
+
+// CheckNoWeaker refuses new segments that had to narrow, and so are less safe
+// than the old ones whose bytes they hold.
+func (s *Store) CheckNoWeaker(old, written []Segment) error {
+	v, had := s.view(), 0
+	for _, segment := range old {
+		had = max(had, v.tolerance(segment.Layouts, v.sound))
+	}
+	for _, segment := range written {
+		if has := v.tolerance(segment.Layouts, v.sound); has < min(had, s.Tolerance(segment.Policy)) {
+			return fmt.Errorf("%w: moved data would survive the loss of %d domains instead of %d", ErrUnavailable, has, had)
+		}
+	}
+	return nil
 }
 
 // Tolerance returns what a policy gives when all its backends are online.

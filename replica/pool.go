@@ -45,6 +45,7 @@ type Standing struct {
 	OfflineSince time.Time // zero while online
 	AuditMonth   int       // months since year 0
 	AuditBytes   int64     // read by audits in that month
+	GivenUp      bool      // the user has drained it, which the log may not say yet
 	Scrubbed     [2]ID     // the safe and the shard that the scrub has reached
 }
 
@@ -142,8 +143,16 @@ func (p *Pool) judge(id ID, honest bool) {
 	})
 }
 
-// Forgive restores the reputation of a backend that was replaced.
-func (p *Pool) Forgive(id ID) { p.updateStanding(id, func(s *Standing) { s.Distrust = 0 }) }
+// GiveUp starts to drain a backend.
+func (p *Pool) GiveUp(id ID) { p.updateStanding(id, func(s *Standing) { s.GivenUp = true }) }
+
+// Reinstate puts a backend back in service, with a clean reputation.
+func (p *Pool) Reinstate(record BackendRecord) {
+	record.Service = InService
+	p.updateStanding(record.ID, func(s *Standing) {
+		s.GivenUp, s.Distrust, p.records[record.ID] = false, 0, record
+	})
+}
 
 func (p *Pool) setProblem(b *attached, problem error) {
 	switch {
@@ -201,6 +210,9 @@ func (p *Pool) update(change func()) {
 	}
 	for _, m := range v.members {
 		m.Standing = p.standings[m.ID]
+		if m.GivenUp && m.Service == InService {
+			m.Service = Draining
+		}
 		if m.online() {
 			m.OfflineSince = time.Time{}
 		} else if m.OfflineSince.IsZero() {

@@ -148,9 +148,7 @@ func (sp *spreader) put(ctx context.Context, layout Layout, i int, blob backends
 	m := sp.store.view().member(shard.Backend)
 	err := fmt.Errorf("backend %q takes no more shards", m.Name)
 	if m.backend != nil && !m.leaving {
-		if err = m.backend.checkRoom(ctx, blob.Size()); err == nil {
-			err = m.backend.Put(ctx, shard.blobName(), blob)
-		}
+		err = m.backend.putData(ctx, shard.blobName(), blob)
 	}
 	if err != nil {
 		sp.fail(shard.Backend, err)

@@ -35,10 +35,10 @@ var (
 	ErrNoSegment = errors.New("no such segment")
 )
 
-const (
-	defaultMemory  = 192 << 20
-	cachedTrailers = 1024 // 8 KiB each for a full shard of 4+2
-)
+// DefaultMemory is the budget for buffers if none is given.
+const DefaultMemory = 192 << 20
+
+const cachedTrailers = 1024 // 8 KiB each for a full shard of 4+2
 
 // Options configure a Store.
 type Options struct {
@@ -88,7 +88,7 @@ func Open(o Options) (*Store, error) {
 			return nil, fmt.Errorf("policy %q: %w", policy.Name, err)
 		}
 	}
-	budget := cmp.Or(o.Memory, defaultMemory)
+	budget := cmp.Or(o.Memory, DefaultMemory)
 	s := &Store{
 		Pool:     newPool(o),
 		catalog:  o.Catalog,

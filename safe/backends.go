@@ -20,6 +20,11 @@ func (s *Store) CheckBackend(ctx context.Context, name string) error {
 // ResetBackend accepts a backend that was emptied, replaced or drained. It
 // deletes nothing; what the backend lacks is queued for repair.
 func (s *Store) ResetBackend(ctx context.Context, name string) error {
+	defer s.hurry()()
+	if err := s.repairing.take(ctx); err != nil { // A drain may be about to empty it.
+		return err
+	}
+	defer s.repairing.give()
 	if err := s.state.log.Status().Writable(); err != nil {
 		return err
 	}
@@ -34,8 +39,7 @@ func (s *Store) ResetBackend(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	backend.Service = replica.InService
-	s.replica.Remember(backend)
+	s.replica.Reinstate(backend)
 	if err := s.Sync(ctx); err != nil {
 		return err
 	}
@@ -45,8 +49,8 @@ func (s *Store) ResetBackend(ctx context.Context, name string) error {
 		_, sweepErr := s.replica.Sweep(ctx, safe.id, replica.SweepOptions{})
 		errs = append(errs, safe.named(errors.Join(levelErr, sweepErr)))
 	}
-	s.replica.Forgive(backend.ID)
-	return errors.Join(errs...)
+	s.replica.Reinstate(backend) // What it lacks now is not its fault.
+	return errors.Join(append(errs, s.saveStandings(ctx))...)
 }
 
 // DrainBackend moves everything off a backend, and returns when it is empty.
@@ -62,19 +66,17 @@ func (s *Store) DrainBackend(ctx context.Context, name string) error {
 	if err != nil || backend.Service == replica.Drained {
 		return err
 	}
-	was := backend
-	backend.Service = replica.Draining
-	s.replica.Remember(backend)
-	// The state's own mirrors move first, as its old quorum may need this backend.
-	if err = s.state.updateMirrors(ctx); err == nil {
+	// That is noted in the home first: the logs' quorums may need this backend,
+	// and other dead ones that are yet to be given up.
+	s.replica.GiveUp(backend.ID)
+	if err := s.saveStandings(ctx); err != nil {
+		return err
+	}
+	if err = s.updateAllMirrors(ctx); err == nil {
 		err = s.settle(ctx)
 	}
 	if err != nil {
-		s.replica.Remember(was)
-		return err
-	}
-	if err := s.updateAllMirrors(ctx); err != nil {
-		return err
+		return s.explainRefusal(ctx, fmt.Errorf("backend %q is draining, but waits for other mirrors; bring them back, or drain them too: %w", name, err))
 	}
 	return s.drain(ctx, backend)
 }

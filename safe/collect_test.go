@@ -161,3 +161,24 @@ func TestCompactionDoesNotTrustABackendThatLosesWrites(t *testing.T) {
 	w.want(report.Compacted == 0 && len(report.Problems) > 0, "got %+v", report)
 	w.wantExactly(stored)
 }
+
+func TestCompactionDoesNotNarrowWhenBackendsAreFull(t *testing.T) {
+	w := newWorld(t, 4)
+	w.packed(2, 20_000)
+	w.remove("0")
+	w.plan(faulty.On(faulty.Put, "/data/", faulty.Full), 0, 1)
+	w.collect(0)
+	w.wantCodes("1", "2+2")
+}
+
+func TestExpiryDoesNotUncoverAnOlderVersion(t *testing.T) {
+	w := newWorld(t, 1)
+	w.must(w.configure(func(s *Settings) { s.Versioning = VersioningEnabled }))
+	old := w.putWith("k", []byte("old"), PutOptions{})
+	w.putWith("k", []byte("new"), PutOptions{Attributes: Attributes{Expires: w.options.Now().Add(time.Hour)}})
+	w.pass(2 * time.Hour)
+	w.collect(day)
+	w.wantExactly(objects{})
+	got, err := w.tryGet("k", GetOptions{Version: old.Version})
+	w.want(err == nil && string(got) == "old", "the older version gave %q, %v", got, err)
+}

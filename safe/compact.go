@@ -3,6 +3,7 @@ package safe
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
@@ -43,6 +44,9 @@ func (c *collection) compact(ctx context.Context, safe *Safe) error {
 		}
 		for policy, segments := range byPolicy {
 			err := c.compactSegments(ctx, safe, policy, segments)
+			if err != nil && !errors.Is(err, replica.ErrLost) {
+				return err
+			}
 			// One segment that cannot be read must not hold up the rest.
 			for i := 0; err != nil && len(segments) > 1 && i < len(segments); i++ {
 				_ = c.compactSegments(ctx, safe, policy, segments[i:i+1])
@@ -64,7 +68,7 @@ func (s *Store) compactable(segment index.Segment) bool {
 }
 
 func (c *collection) compactSegments(ctx context.Context, safe *Safe, policy string, segments []index.Segment) error {
-	err := safe.move(ctx, policy, c.pace, func(v index.View) (all []index.Piece, _ error) {
+	err := safe.move(ctx, destination{policy: policy, pace: c.pace}, func(v index.View) (all []index.Piece, _ error) {
 		for _, segment := range segments {
 			pieces, err := v.PiecesIn(ctx, segment.ID)
 			if err != nil {

@@ -26,16 +26,22 @@ func (s *Store) expireAll(ctx context.Context) error {
 
 // expire deletes the versions whose time is up, and that no lock holds.
 func (s *Safe) expire(ctx context.Context, dryRun bool) (int64, error) {
-	return s.dropAll(ctx, dryRun, func(v index.View, limit int) (changes record.Changes, err error) {
-		now := s.store.now()
-		versions, err := v.Expired(ctx, now, limit)
-		for _, version := range versions {
-			if checkUnlocked(version.Info.Attributes, now, false) == nil {
-				changes.Name(record.NameChange{DropVersion: &version.Key})
+	return dropAll(ctx, s, dryRun, func(v index.View, limit int) ([]record.Version, error) { return v.Expired(ctx, s.store.now(), limit) },
+		func(tx *journal.Tx, v record.Version, changes *record.Changes) error {
+			if err := checkUnlocked(v.Info.Attributes, s.store.now(), false); err != nil {
+				return err
 			}
-		}
-		return changes, err
-	})
+			changes.Name(record.NameChange{DropVersion: &v.Key})
+			// What it replaced must not become current again.
+			uncovers, err := tx.Covers(ctx, v.Key)
+			if uncovers {
+				changes.Name(record.NameChange{Version: &record.Version{
+					Key:  record.Key{Name: v.Key.Name, ID: tx.NextID()},
+					Info: record.Info{DeleteMarker: true, Modified: s.store.now().UnixNano(), Attributes: Attributes{Owner: v.Info.Attributes.Owner}},
+				}})
+			}
+			return err
+		})
 }
 
 // abandonUploads drops the uploads that have been idle for too long.
@@ -44,34 +50,39 @@ func (s *Safe) abandonUploads(ctx context.Context, dryRun bool) (int64, error) {
 	if idle <= 0 {
 		return 0, nil
 	}
-	return s.dropAll(ctx, dryRun, func(v index.View, limit int) (changes record.Changes, err error) {
-		uploads, err := v.IdleUploads(ctx, s.store.now().Add(-idle), limit)
-		for _, u := range uploads {
+	return dropAll(ctx, s, dryRun, func(v index.View, limit int) ([]record.Upload, error) {
+		return v.IdleUploads(ctx, s.store.now().Add(-idle), limit)
+	},
+		func(_ *journal.Tx, u record.Upload, changes *record.Changes) error {
 			changes.Name(record.NameChange{DropUpload: &u.Key})
-		}
-		return changes, err
-	})
+			return nil
+		})
 }
 
-// dropAll commits what find returns until that is nothing. It decides inside
+// dropAll drops what find returns until that is nothing. It looks again inside
 // the commit, so whatever was renewed or locked a moment before is spared.
-func (s *Safe) dropAll(ctx context.Context, dryRun bool, find func(v index.View, limit int) (record.Changes, error)) (dropped int64, err error) {
+func dropAll[T any](ctx context.Context, s *Safe, dryRun bool,
+	find func(v index.View, limit int) ([]T, error), drop func(*journal.Tx, T, *record.Changes) error,
+) (dropped int64, _ error) {
 	limit := 1
 	if dryRun {
 		limit = 100 * expirePage
 	}
 	for {
-		due, err := read(ctx, s, func(v index.View) (record.Changes, error) { return find(v, limit) })
-		if err != nil || due.Len() == 0 || dryRun {
-			return dropped + int64(due.Len()), err
+		due, err := read(ctx, s, func(v index.View) ([]T, error) { return find(v, limit) })
+		if err != nil || len(due) == 0 || dryRun {
+			return dropped + int64(len(due)), err
 		}
-		err = s.commitCare(ctx, func(tx *journal.Tx) (_ record.Changes, err error) {
+		err = s.commitCare(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
 			due, err = find(tx.View, expirePage)
-			return due, err
+			for i := 0; i < len(due) && err == nil; i++ {
+				err = drop(tx, due[i], &changes)
+			}
+			return changes, err
 		})
 		if err != nil {
 			return dropped, err
 		}
-		dropped += int64(due.Len())
+		dropped += int64(len(due))
 	}
 }

@@ -69,13 +69,13 @@ func (s *Safe) moveUnlessWeaker(ctx context.Context, contents []replica.ID, poli
 		}
 		return 0, err
 	}
-	moved, err := s.moveContents(ctx, contents, policy, pace)
+	moved, err := s.moveContents(ctx, contents, destination{policy: policy, pace: pace})
 	if !errors.Is(err, replica.ErrLost) || len(contents) == 1 {
 		return moved, err
 	}
 	moved = 0 // A lost object must not hold up the rest.
 	for i := range contents {
-		n, _ := s.moveContents(ctx, contents[i:i+1], policy, pace)
+		n, _ := s.moveContents(ctx, contents[i:i+1], destination{policy: policy, pace: pace})
 		moved += n
 	}
 	return moved, err

@@ -34,6 +34,9 @@ func (s *Safe) prepare(ctx context.Context) error {
 		if err := store.settle(ctx); err != nil {
 			return store.explainRefusal(ctx, err)
 		}
+		if err := store.state.log.Status().Writable(); err != nil {
+			return err
+		}
 	}
 	generation := store.replica.Generation()
 	if s.quorumChecked.Load() == generation {

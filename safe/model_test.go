@@ -59,24 +59,25 @@ func newModel(t *rapid.T) *model {
 
 func (m *model) actions() map[string]func(*rapid.T) {
 	return map[string]func(*rapid.T){
-		"":                func(*rapid.T) { m.wantExactly(m.objects) },
-		"put":             func(t *rapid.T) { m.write(t, m.putOne) },
-		"put again":       func(t *rapid.T) { m.write(t, m.putOne) },
-		"add":             func(t *rapid.T) { m.write(t, m.add) },
-		"copy":            func(t *rapid.T) { m.write(t, m.copy) },
-		"upload":          func(t *rapid.T) { m.write(t, m.upload) },
-		"delete":          func(t *rapid.T) { m.write(t, m.delete) },
-		"put together":    m.putTogether,
-		"start read":      m.startRead,
-		"finish reads":    func(*rapid.T) { m.finishReads() },
-		"lose a backend":  m.hurtOne,
-		"heal":            func(*rapid.T) { m.heal() },
-		"collect":         m.collectSome,
-		"collect again":   m.collectSome,
-		"time passes":     m.timePasses,
-		"restart":         func(*rapid.T) { m.finishReads(); m.restart() },
-		"recover":         m.recoverHome,
-		"crash in upkeep": m.crashInUpkeep,
+		"":                 func(*rapid.T) { m.wantExactly(m.objects) },
+		"put":              func(t *rapid.T) { m.write(t, m.putOne) },
+		"put again":        func(t *rapid.T) { m.write(t, m.putOne) },
+		"add":              func(t *rapid.T) { m.write(t, m.add) },
+		"copy":             func(t *rapid.T) { m.write(t, m.copy) },
+		"upload":           func(t *rapid.T) { m.write(t, m.upload) },
+		"delete":           func(t *rapid.T) { m.write(t, m.delete) },
+		"put together":     m.putTogether,
+		"collect in a put": m.collectInPut,
+		"start read":       m.startRead,
+		"finish reads":     func(*rapid.T) { m.finishReads() },
+		"lose a backend":   m.hurtOne,
+		"heal":             func(*rapid.T) { m.heal() },
+		"collect":          m.collectSome,
+		"collect again":    m.collectSome,
+		"time passes":      m.timePasses,
+		"restart":          func(*rapid.T) { m.finishReads(); m.restart() },
+		"recover":          m.recoverHome,
+		"crash in upkeep":  m.crashInUpkeep,
 	}
 }
 
@@ -164,6 +165,15 @@ func (m *model) putTogether(t *rapid.T) {
 	_, errs[len(names)] = m.store.Collect(m.ctx, CollectOptions{})
 	running.Wait()
 	m.must(errors.Join(errs...))
+}
+
+func (m *model) collectInPut(t *rapid.T) {
+	name, data := drawName(t), drawContent(t)
+	m.putWith(name, data, PutOptions{Finish: func(*Object) error {
+		m.collect(0)
+		return nil
+	}})
+	m.objects[name] = data
 }
 
 func (m *model) startRead(t *rapid.T) {

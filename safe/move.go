@@ -18,6 +18,14 @@ const (
 	movePieces = 4000
 )
 
+// A destination is where a move takes contents, and how.
+type destination struct {
+	policy string
+	pace   replica.Pace
+	// mayNarrow is for a write that is not acknowledged yet. Other data never gets less safe by a move.
+	mayNarrow bool
+}
+
 func contentsOf(slices []record.Slice) []replica.ID {
 	var contents []replica.ID
 	for _, slice := range slices {
@@ -29,10 +37,10 @@ func contentsOf(slices []record.Slice) []replica.ID {
 }
 
 // moveContents brings contents under a policy, and returns how many had to move.
-func (s *Safe) moveContents(ctx context.Context, contents []replica.ID, policy string, pace replica.Pace) (int64, error) {
+func (s *Safe) moveContents(ctx context.Context, contents []replica.ID, to destination) (int64, error) {
 	moved := map[replica.ID]bool{}
-	err := s.move(ctx, policy, pace, func(v index.View) ([]index.Piece, error) {
-		pieces, err := misplacedPieces(ctx, v, contents, policy)
+	err := s.move(ctx, to, func(v index.View) ([]index.Piece, error) {
+		pieces, err := misplacedPieces(ctx, v, contents, to.policy)
 		for _, piece := range pieces {
 			moved[piece.Content] = true
 		}
@@ -64,7 +72,7 @@ func misplacedPieces(ctx context.Context, v index.View, contents []replica.ID, p
 
 // move rewrites the pieces that find returns into new segments. It copies
 // ciphertext, and touches no name.
-func (s *Safe) move(ctx context.Context, policy string, pace replica.Pace, find func(index.View) ([]index.Piece, error)) error {
+func (s *Safe) move(ctx context.Context, to destination, find func(index.View) ([]index.Piece, error)) error {
 	s.pinning.RLock()
 	pieces, err := readTogether(ctx, s, find)
 	release := s.store.replica.Pin(extentsOf(pieces))
@@ -75,10 +83,10 @@ func (s *Safe) move(ctx context.Context, policy string, pace replica.Pace, find 
 		for ; n < min(len(pieces), movePieces) && size < moveBytes; n++ {
 			size += pieces[n].Extent.Length
 		}
-		if pace != nil {
-			pace(ctx)
+		if to.pace != nil {
+			to.pace(ctx)
 		}
-		err, pieces = s.moveStep(ctx, pieces[:n], policy), pieces[n:]
+		err, pieces = s.moveStep(ctx, pieces[:n], to), pieces[n:]
 	}
 	return err
 }
@@ -91,10 +99,13 @@ func extentsOf(pieces []index.Piece) []replica.Extent {
 	return extents
 }
 
-func (s *Safe) moveStep(ctx context.Context, pieces []index.Piece, policy string) error {
+func (s *Safe) moveStep(ctx context.Context, pieces []index.Piece, to destination) error {
 	staged := &staging{safe: s}
 	defer staged.close()
-	written, err := staged.rewrite(ctx, extentsOf(pieces), policy)
+	written, err := staged.rewrite(ctx, extentsOf(pieces), to.policy)
+	if err == nil && !to.mayNarrow {
+		err = s.checkNoWeaker(ctx, pieces, staged.segments)
+	}
 	if err == nil {
 		err = s.store.replica.ReadBack(ctx, staged.segments)
 	}
@@ -121,6 +132,20 @@ func (s *Safe) moveStep(ctx context.Context, pieces []index.Piece, policy string
 		}
 		return changes, err
 	})
+}
+
+func (s *Safe) checkNoWeaker(ctx context.Context, pieces []index.Piece, written []replica.Segment) error {
+	var old []replica.Segment
+	for _, piece := range pieces {
+		if len(old) == 0 || old[len(old)-1].ID != piece.Extent.Segment {
+			segment, err := s.store.db.Segment(ctx, s.id, piece.Extent.Segment)
+			if err != nil {
+				return err
+			}
+			old = append(old, segment)
+		}
+	}
+	return s.store.replica.CheckNoWeaker(old, written)
 }
 
 // relocate points a content at the new place of those pieces that it still

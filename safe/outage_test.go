@@ -179,6 +179,19 @@ func TestBackendsMayBeRenamedAndSwappedButNotDoubled(t *testing.T) {
 	w.want(backends[0].Online && !backends[3].Online && strings.Contains(backends[3].Problem, `"renamed"`), "got %+v", backends)
 }
 
+func TestOnePlaceGivenTwiceIsOneBackend(t *testing.T) {
+	w := newWorld(t, 2, func(w *world) { w.disks[1].Inner = w.disks[0].Inner })
+	status := w.status()
+	w.want(len(w.disks[0].blobs("/marker/")) == 1 && status.Tolerance == 0 && !status.Backends[1].Online, "got %+v", status)
+}
+
+func TestShardsCopiedToAnotherBackendAreNoOrphans(t *testing.T) {
+	w := newWorld(t, 2)
+	w.fill()
+	w.disks[1].write(w.disks[0].blobs("/data/"))
+	w.want(w.collect(0).Orphans == 0, "shards that are in use were collected")
+}
+
 func TestTwoOwnersShareBackends(t *testing.T) {
 	first := newWorld(t, 3)
 	stored := first.fill()

@@ -119,6 +119,20 @@ func TestLostIndexIsNoNewOwner(t *testing.T) {
 	w.wantExactly(stored)
 }
 
+func TestLostIndexStartsNoLogOverBackendsThatWereDown(t *testing.T) {
+	w := newWorld(t, 3)
+	stored := w.fill()
+	w.stop()
+	w.options.Dir = w.newDir()
+	w.down(w.all()...)
+	w.start()
+	w.up()
+	w.routine()
+	w.wantExactly(stored)
+	w.recover()
+	w.wantExactly(stored)
+}
+
 func TestNothingFound(t *testing.T) {
 	w := newWorld(t, 2)
 	w.options.Key = NewRecoveryKey()

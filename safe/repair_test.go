@@ -292,3 +292,40 @@ func TestDeadHalfOfAPairCanBeReplaced(t *testing.T) {
 	w.wantExactly(stored)
 	w.want(w.status().ReadOnly == "", "got %+v", w.status())
 }
+
+func TestTwoOfThreeCopiesCanBeGivenUpInTurn(t *testing.T) {
+	w := newWorld(t, 3, code(1, 2))
+	stored := w.fill()
+	w.quiet()
+	w.down(1, 2)
+	w.attach()
+	w.attach()
+	err := w.store.DrainBackend(w.ctx, "b1")
+	w.want(err != nil && strings.Contains(err.Error(), `"b2" is offline`), "got %v", err)
+	w.restart()
+	w.must(w.store.DrainBackend(w.ctx, "b2"))
+	w.wantHealthy()
+	w.down(0, 3)
+	w.recover()
+	w.wantExactly(stored)
+}
+
+func TestResetWaitsForADrainThatIsEmptyingTheBackend(t *testing.T) {
+	w := newWorld(t, 2, code(1, 0))
+	var resetErr error
+	w.plan(func(c faulty.Call) faulty.Fault {
+		if c.Is(faulty.List, "/data/") {
+			w.plan(nil, 0)
+			ctx, cancel := context.WithTimeout(w.ctx, 100*time.Millisecond)
+			defer cancel()
+			resetErr = w.store.ResetBackend(ctx, "b0")
+		}
+		return faulty.None
+	}, 0)
+	w.must(w.store.DrainBackend(w.ctx, "b0"))
+	w.wantError(resetErr, context.DeadlineExceeded)
+	w.must(w.store.ResetBackend(w.ctx, "b0"))
+	w.restart()
+	b := w.status().Backends[0]
+	w.want(b.Online && !b.Drained && !b.Draining, "got %+v", b)
+}

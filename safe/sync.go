@@ -76,6 +76,11 @@ func (s *Store) settle(ctx context.Context) error {
 		return err
 	}
 	defer s.settling.give()
+	if s.state.log.Status().Seq == 0 { // A backend that was down until now may hold the log.
+		if err := s.catchUp(ctx, func(status journal.Status) bool { return status.Seq == 0 }); err != nil {
+			return err
+		}
+	}
 	if s.state.log.Status().ReadOnly != "" {
 		return nil
 	}

@@ -180,7 +180,7 @@ func (s *Safe) tryComplete(ctx context.Context, name, id string, o CompleteOptio
 		return Object{}, err
 	}
 	if len(s.store.policies) > 1 {
-		if _, err := s.moveContents(ctx, contentsOf(v.Body.Slices), policy, nil); err != nil {
+		if _, err := s.moveContents(ctx, contentsOf(v.Body.Slices), destination{policy: policy, mayNarrow: true}); err != nil {
 			return Object{}, err
 		}
 	}

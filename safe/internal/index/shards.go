@@ -41,9 +41,9 @@ func (db *DB) Shards(ctx context.Context, backend, safe, after ID, limit int) ([
 }
 
 // HasShard implements replica.ShardCatalog.
-func (db *DB) HasShard(ctx context.Context, backend, safe, name ID) (bool, error) {
+func (db *DB) HasShard(ctx context.Context, safe, name ID) (bool, error) {
 	return Read(ctx, db, safe, func(v View) (bool, error) {
-		return v.exists(ctx, "SELECT 1 FROM shards WHERE safe = ? AND backend = ? AND name = ?", safe[:], backend[:], name[:])
+		return v.exists(ctx, "SELECT 1 FROM shards WHERE safe = ? AND backend IN (SELECT backend FROM usage) AND name = ?", safe[:], name[:])
 	})
 }
 

@@ -53,6 +53,12 @@ func (v View) SafesWithExpired(ctx context.Context, now time.Time) ([]ID, error)
 	return all(ctx, v.conn, scanID, "SELECT DISTINCT safe FROM versions INDEXED BY versions_by_expiry WHERE expires <= ?", now.UnixMilli())
 }
 
+// Covers says whether a version is the latest of its name, and not the only one.
+func (v View) Covers(ctx context.Context, key record.Key) (bool, error) {
+	ids, err := all(ctx, v.conn, scanID, "SELECT id FROM versions WHERE safe = ? AND name = ? ORDER BY id DESC LIMIT 2", v.safe[:], blob(key.Name))
+	return len(ids) == 2 && ids[0] == key.ID, err
+}
+
 // HasVersions says whether the safe holds any version or delete marker.
 func (v View) HasVersions(ctx context.Context) (bool, error) {
 	return v.exists(ctx, "SELECT 1 FROM versions WHERE safe = ? LIMIT 1", v.safe[:])

@@ -21,17 +21,20 @@ func (l *Log) CatchUp(ctx context.Context) error {
 	l.care.Lock()
 	defer l.care.Unlock()
 	ls := l.list(ctx, anyBackend)
-	return l.locked(func() error { return l.catchUp(ctx, ls, false) })
+	return l.locked(func() error {
+		err := l.catchUp(ctx, ls, false)
+		// What a crash left on one mirror is about to be served. A failure here holds up writes.
+		if err == nil && l.caughtUp && l.state.UsedEpoch > 0 && l.levelTail(ctx) != nil {
+			l.shipper.behind.Store(true)
+		}
+		return err
+	})
 }
 
 // catchUp follows the history that ends in the latest readable entry. With
 // acceptLoss it goes on past gaps, and takes that history for the whole.
 func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
 	if l.retired {
-		return nil
-	}
-	if l.state.Proven && l.state.Head.Seq == 0 && len(ls.blobs) == 0 {
-		l.caughtUp = true
 		return nil
 	}
 	f := &follower{log: l, listing: ls, acceptLoss: acceptLoss, suspect: map[replica.ID]bool{}}
@@ -57,6 +60,7 @@ func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
 
 	// A mirror that holds something newer but unreadable is as good as not listed.
 	heard := func(id replica.ID) bool { return ls.listed(id) && !f.suspect[id] }
+	unheard := func(id replica.ID) bool { return !heard(id) }
 	set := l.state.mirrors
 	switch {
 	case l.state.Overtaken:
@@ -71,7 +75,7 @@ func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
 		l.readOnly = behindReason
 	case set.Quorum(func(id replica.ID) bool { return f.suspect[id] }):
 		l.readOnly = "the log's newest entries are damaged" + f.because()
-	case !l.state.Proven && set.Quorum(func(id replica.ID) bool { return !heard(id) }):
+	case !l.state.Proven && (set.Quorum(unheard) || l.state.Former.Quorum(unheard)):
 		l.readOnly = fmt.Sprintf("too few mirrors: %d of %d were read, and the others could hold newer writes%s",
 			countMirrors(set, heard), len(set.Mirrors), f.because())
 	default:
@@ -81,7 +85,10 @@ func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
 		l.caughtUp = false
 		return nil
 	}
-	l.caughtUp = l.caughtUp || acceptLoss || l.state.Head.Seq == 0 || set.Quorum(heard)
+	l.caughtUp = l.caughtUp || acceptLoss || set.Quorum(heard)
+	if l.state.Head.Seq == 0 && !acceptLoss { // No quorum is known yet, so any backend may hold a log.
+		l.caughtUp = !slices.ContainsFunc(ids(l.online(anyBackend)), unheard)
+	}
 	if acceptLoss {
 		return nil
 	}
@@ -148,15 +155,19 @@ func (f *follower) follow(ctx context.Context) error {
 			continue
 		}
 		f.trace(ctx, entries)
-		if s.Head.Seq == 0 || f.tip.Seq >= s.Head.Seq && f.epochs.hold(s.Head) {
+		if s.Head.Seq == 0 {
+			// Unless this index wrote it, it is a log that the index did not know of.
+			return f.replay(ctx, s.Proven && f.tip.Epoch != s.UsedEpoch)
+		}
+		if f.tip.Seq >= s.Head.Seq && f.epochs.hold(s.Head) {
 			// An entry that was never acknowledged may be on one mirror only.
 			// It is applied only when it can be given its quorum.
-			if s.Proven && s.Head.Seq > 0 && f.tip.Epoch <= s.UsedEpoch && !s.mirrors.Quorum(f.listed) {
+			if s.Proven && f.tip.Epoch <= s.UsedEpoch && !s.mirrors.Quorum(f.listed) {
 				return nil
 			}
 			return f.replay(ctx, false)
 		}
-		if !s.Proven { // Fewer mirrors had shown another history.
+		if !s.Proven || s.UsedEpoch == 0 { // Fewer mirrors had shown another history, and nothing was added to it.
 			return f.replay(ctx, true)
 		}
 		if f.tip.Epoch > s.UsedEpoch {

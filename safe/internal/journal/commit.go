@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -100,10 +99,10 @@ func (l *Log) prepare(ctx context.Context) error {
 	if err := l.writable(ctx); err != nil || l.epoch != 0 {
 		return err
 	}
-	// Only the count matters to safety. The clock and the dice keep apart two
-	// homes that continue from the same entry without knowing of each other.
-	epoch := max(l.state.UsedEpoch, l.state.Head.Epoch, l.state.Ahead.Epoch)>>16 + 1
-	epoch = max(epoch, uint64(max(0, l.now().UnixMilli())))<<16 | rand.Uint64N(1<<16)
+	if err := l.levelTail(ctx); err != nil {
+		return err
+	}
+	epoch := l.state.nextEpoch(l.now())
 	err := l.update(ctx, func(_ *index.Tx, s *state) error {
 		s.UsedEpoch = epoch
 		return nil
@@ -115,7 +114,7 @@ func (l *Log) prepare(ctx context.Context) error {
 }
 
 func (l *Log) writable(ctx context.Context) error {
-	if l.readOnly == "" && !l.caughtUp && l.state.Head.Seq > 0 {
+	if l.readOnly == "" && !l.caughtUp {
 		q := quorum{sets: []replica.MirrorSet{l.state.mirrors}}
 		if _, err := l.reachable(ctx, q); err != nil {
 			return err

@@ -57,7 +57,7 @@ type levelled struct {
 
 // level copies blobs to the targets that lack them. If deep, it also reads
 // every copy, and replaces those that were tampered with.
-func (l *Log) level(ctx context.Context, ls listing, blobs []kept, targets []replica.Mirror, set replica.MirrorSet, deep bool) levelled {
+func (l *Log) level(ctx context.Context, ls listing, blobs []kept, targets []replica.Mirror, q quorum, deep bool) levelled {
 	var result levelled
 	broken := map[replica.ID]bool{}
 	for _, b := range blobs {
@@ -90,7 +90,7 @@ func (l *Log) level(ctx context.Context, ls listing, blobs []kept, targets []rep
 				}
 			}
 		}
-		result.short = result.short || !quorum{sets: []replica.MirrorSet{set}}.met(holders)
+		result.short = result.short || !q.met(holders)
 	}
 	return result
 }
@@ -120,7 +120,7 @@ func (l *Log) Refill(ctx context.Context, m replica.Mirror) error {
 	if err != nil {
 		return err
 	}
-	result := l.level(ctx, l.list(ctx, anyBackend), blobs, []replica.Mirror{m}, replica.MirrorSet{}, false)
+	result := l.level(ctx, l.list(ctx, anyBackend), blobs, []replica.Mirror{m}, quorum{}, false)
 	l.shipper.behind.Store(true)
 	if !result.lost || len(result.failures) > 0 {
 		return errors.Join(result.failures...)

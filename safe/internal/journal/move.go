@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
@@ -16,6 +17,9 @@ func (l *Log) Start(ctx context.Context, set replica.MirrorSet, changes record.C
 	return l.locked(func() error {
 		if l.state.Head.Seq > 0 {
 			return nil
+		}
+		if !l.caughtUp {
+			return fmt.Errorf("%w: a backend could not be listed, and may hold a log already", replica.ErrUnavailable)
 		}
 		if err := l.prepare(ctx); err != nil {
 			return err
@@ -33,21 +37,11 @@ func (l *Log) Start(ctx context.Context, set replica.MirrorSet, changes record.C
 func (l *Log) Move(ctx context.Context, set replica.MirrorSet) error {
 	l.care.Lock()
 	defer l.care.Unlock()
-	var excused []replica.ID
-	for _, m := range l.pool.Mirrors() {
-		if m.GivenUp && !m.Online {
-			excused = append(excused, m.ID)
-		}
-	}
-	return l.move(ctx, set, excused)
-}
-
-func (l *Log) move(ctx context.Context, set replica.MirrorSet, excused []replica.ID) error {
 	status := l.Status()
 	if status.Mirrors.Equal(set) {
 		return nil
 	}
-	q := quorum{[]replica.MirrorSet{status.Mirrors, set}, excused}
+	q := quorum{[]replica.MirrorSet{status.Mirrors, set}, l.givenUp()}
 	if _, err := l.reachable(ctx, q); err != nil {
 		return err
 	}
@@ -55,7 +49,7 @@ func (l *Log) move(ctx context.Context, set replica.MirrorSet, excused []replica
 		return err
 	}
 	// The bulk is copied while writes go on.
-	if err := l.copyHistory(ctx, set); errors.Is(err, errHistoryLost) {
+	if err := l.copyHistory(ctx, quorum{sets: q.sets[1:]}); errors.Is(err, errHistoryLost) {
 		err = l.checkpoint(ctx, func(b blob, data []byte) error {
 			return l.shipper.ship(l.online(q.has), q, l.prefix+b.name(), data)
 		}, true)
@@ -66,7 +60,7 @@ func (l *Log) move(ctx context.Context, set replica.MirrorSet, excused []replica
 		return err
 	}
 	return l.locked(func() error {
-		if !l.caughtUp && len(excused) > 0 {
+		if !l.caughtUp && len(q.excused) > 0 {
 			ls := l.list(ctx, anyBackend)
 			if err := l.catchUp(ctx, ls, false); err != nil {
 				return err
@@ -76,32 +70,73 @@ func (l *Log) move(ctx context.Context, set replica.MirrorSet, excused []replica
 		if err := l.prepare(ctx); err != nil {
 			return err
 		}
-		if err := l.copyHistory(ctx, set); err != nil {
+		if err := l.copyHistory(ctx, quorum{sets: q.sets[1:]}); err != nil {
 			return err
 		}
-		var changes record.Changes
-		changes.Place(record.PlacementChange{Mirrors: &set})
-		return l.appendChanges(context.WithoutCancel(ctx), q, changes)
+		return l.appendMove(context.WithoutCancel(ctx), q, set, record.Changes{})
+	})
+}
+
+// appendMove logs a new set, and then an empty entry, which shows a recovery that the move succeeded.
+func (l *Log) appendMove(ctx context.Context, q quorum, set replica.MirrorSet, changes record.Changes) error {
+	changes.Place(record.PlacementChange{Mirrors: &set})
+	if err := l.appendChanges(ctx, q, changes); err != nil {
+		return err
+	}
+	return l.appendChanges(ctx, quorum{sets: []replica.MirrorSet{set}}, record.Changes{})
+}
+
+// givenUp returns the offline mirrors that the user does not expect back.
+func (l *Log) givenUp() (excused []replica.ID) {
+	for _, m := range l.pool.Mirrors() {
+		if m.GivenUp && !m.Online {
+			excused = append(excused, m.ID)
+		}
+	}
+	return excused
+}
+
+// levelTail gives entries that were read from the mirrors their quorum, before
+// an acknowledged one comes to rest on them.
+func (l *Log) levelTail(ctx context.Context) error {
+	if !l.state.Unlevelled {
+		return nil
+	}
+	for _, set := range []replica.MirrorSet{l.state.Former, l.state.mirrors} {
+		if len(set.Mirrors) == 0 {
+			continue
+		}
+		if err := l.copyHistory(ctx, quorum{[]replica.MirrorSet{set}, l.givenUp()}); err != nil {
+			return err
+		}
+	}
+	return l.markLevelled(ctx)
+}
+
+func (l *Log) markLevelled(ctx context.Context) error {
+	return l.update(ctx, func(_ *index.Tx, s *state) error {
+		s.Unlevelled = false
+		return nil
 	})
 }
 
 var errHistoryLost = fmt.Errorf("%w: part of the log is on no mirror in reach", replica.ErrUnavailable)
 
-func (l *Log) copyHistory(ctx context.Context, set replica.MirrorSet) error {
+func (l *Log) copyHistory(ctx context.Context, q quorum) error {
 	head := l.Status().Seq
 	blobs, err := l.kept(ctx)
 	if err != nil {
 		return err
 	}
 	ls := l.list(ctx, anyBackend)
-	targets := slices.DeleteFunc(slices.Clone(ls.mirrors), func(m replica.Mirror) bool { return !set.Has(m.ID) })
-	switch result := l.level(ctx, ls, blobs, targets, set, false); {
+	targets := slices.DeleteFunc(slices.Clone(ls.mirrors), func(m replica.Mirror) bool { return !q.has(m.ID) })
+	switch result := l.level(ctx, ls, blobs, targets, q, false); {
 	case ctx.Err() != nil:
 		return ctx.Err()
 	case result.lost || !whole(blobs, head):
 		return errHistoryLost
 	case result.short:
-		return errors.Join(append(result.failures, fmt.Errorf("%w: the log could not be copied to its new mirrors", replica.ErrUnavailable))...)
+		return errors.Join(append(result.failures, fmt.Errorf("%w: the log could not be copied to enough mirrors", replica.ErrUnavailable))...)
 	}
 	return nil
 }
@@ -137,12 +172,14 @@ func (l *Log) AcceptLoss(ctx context.Context, choose func() replica.MirrorSet) e
 func (l *Log) restart(ctx context.Context, set replica.MirrorSet) error {
 	q := quorum{sets: []replica.MirrorSet{set}}
 	var changes record.Changes
-	changes.Place(record.PlacementChange{Mirrors: &set})
 	changes.Place(record.PlacementChange{Member: &record.Member{Key: l.sealer.author(), Role: record.Superadmin}})
+	if err := l.markLevelled(ctx); err != nil { // The checkpoint will see to that.
+		return err
+	}
 	if err := l.prepare(ctx); err != nil {
 		return err
 	}
-	if err := l.appendChanges(ctx, q, changes); err != nil {
+	if err := l.appendMove(ctx, q, set, changes); err != nil {
 		return err
 	}
 	snapshot, err := l.snapshot(ctx)

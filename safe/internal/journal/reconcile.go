@@ -98,7 +98,7 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 	}
 
 	targets := slices.DeleteFunc(slices.Clone(ls.mirrors), func(m replica.Mirror) bool { return o.LookOnly || !s.mirrors.Has(m.ID) })
-	levelled := l.level(ctx, ls, before, targets, s.mirrors, o.Deep)
+	levelled := l.level(ctx, ls, before, targets, quorum{sets: []replica.MirrorSet{s.mirrors}}, o.Deep)
 	result.Copied = levelled.copied
 	complete := whole(now, s.Head.Seq)
 	// A mirror that is only full casts no doubt, and collection is its cure.

@@ -24,7 +24,11 @@ var errUnreadable = errors.New("a checkpoint cannot be read")
 func (f *follower) replay(ctx context.Context, afresh bool) error {
 	l := f.log
 	if afresh {
-		if err := l.update(ctx, func(tx *index.Tx, s *state) error { return wipe(ctx, tx, s) }); err != nil {
+		err := l.update(ctx, func(tx *index.Tx, s *state) error {
+			s.Proven = false
+			return wipe(ctx, tx, s)
+		})
+		if err != nil {
 			return err
 		}
 	}
@@ -173,7 +177,7 @@ func (f *follower) applyRun(ctx context.Context, tx *index.Tx, s *state, r readB
 			return fmt.Errorf("applying log entry %d: %w", e.At.Seq, err)
 		}
 		s.advance(e)
-		s.epochs = f.epochs.upTo(e.At.Seq)
+		s.epochs, s.Unlevelled = f.epochs.upTo(e.At.Seq), true
 	}
 	if s.Head != r.last {
 		return nil
@@ -214,7 +218,7 @@ func (f *follower) loadCheckpoint(ctx context.Context, tx *index.Tx, s *state, b
 			return err
 		}
 	}
-	s.Head, s.Hash, s.Clock, s.epochs = h.At, h.Prev, h.Clock, h.Epochs
+	s.Head, s.Hash, s.Clock, s.epochs, s.Unlevelled = h.At, h.Prev, h.Clock, h.Epochs, true
 	for _, span := range h.Abandoned {
 		s.Abandoned = s.Abandoned.with(span)
 	}

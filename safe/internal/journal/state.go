@@ -3,8 +3,10 @@ package journal
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"slices"
 	"sort"
+	"time"
 
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
@@ -32,6 +34,11 @@ type state struct {
 	// says that it lies on another history. Both outlast the mirrors that showed it.
 	Ahead     position
 	Overtaken bool
+	// Former is the mirror set before the head changed it. Until another entry
+	// follows, that change may be one that failed, and the former set in force.
+	Former replica.MirrorSet
+	// Unlevelled is set while entries that were read from the mirrors may be on too few of them.
+	Unlevelled bool
 	// Logged is about how many bytes of records the log holds, and Dead how
 	// many of those a checkpoint would drop.
 	Logged, Dead int64
@@ -70,9 +77,10 @@ func (s *state) advance(e entry) (opened bool) {
 	for _, span := range e.Abandoned {
 		s.Abandoned = s.Abandoned.with(span)
 	}
+	s.Former = replica.MirrorSet{}
 	for _, change := range e.changes.Placement {
 		if change.Mirrors != nil {
-			s.mirrors = *change.Mirrors
+			s.Former, s.mirrors = s.mirrors, *change.Mirrors
 		}
 	}
 	s.Head, s.Hash, s.Clock = e.At, e.hash, max(s.Clock, e.Clock)
@@ -80,6 +88,25 @@ func (s *state) advance(e entry) (opened bool) {
 	const frame = 300
 	s.Logged, s.Dead = s.Logged+frame, s.Dead+frame
 	return opened
+}
+
+// An epoch is a generation, a count that keeps up with the clock in
+// milliseconds, and a few random bits.
+const (
+	countBits  = 44
+	randomBits = 8
+)
+
+// nextEpoch outranks all that this index knows of. A recovered index starts a
+// generation, and so also outranks failed writes of the lost one that it never
+// saw. The clock and the dice only keep apart homes of one generation.
+func (s *state) nextEpoch(now time.Time) uint64 {
+	last := max(s.UsedEpoch, s.Head.Epoch, s.Ahead.Epoch) >> randomBits
+	generation := last >> countBits
+	if s.UsedEpoch == 0 && s.Head.Seq > 0 {
+		generation++
+	}
+	return max(last+1, generation<<countBits|uint64(now.UnixMilli())%(1<<countBits))<<randomBits | rand.Uint64N(1<<randomBits)
 }
 
 // holds says whether a position is part of the history that was applied.

@@ -56,7 +56,7 @@ CREATE TABLE extents (
   segment BLOB NOT NULL, start INTEGER NOT NULL, length INTEGER NOT NULL,
   PRIMARY KEY (safe, content, position)
 ) WITHOUT ROWID;
-CREATE INDEX extents_by_segment ON extents (safe, segment);
+CREATE INDEX extents_by_segment ON extents (safe, segment, start);
 
 -- live is the bytes that extents use. Only a live segment has a shape.
 CREATE TABLE segments (
