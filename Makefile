@@ -13,8 +13,10 @@ export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 .PHONY: test build lint short fuzz bench soak packages linter
 .NOTPARALLEL:
 
+# SQLite is C translated to Go, and takes ten times as long under the race
+# detector. Our own code around it stays instrumented.
 test: packages build lint
-	CGO_ENABLED=1 go test -race -timeout 60m ./...
+	CGO_ENABLED=1 go test -race -gcflags='modernc.org/...=-race=false -d=checkptr=0' -timeout 60m ./...
 
 build:
 	CGO_ENABLED=0 go build ./...
@@ -37,7 +39,7 @@ fuzz:
 	done
 
 bench:
-	go test -run '^$$' -bench . -benchtime 1x -timeout 2h ./bench/...
+	go test -run '^$$' -bench . -benchtime 1x -timeout 2h ./bench/... ./safe ./gateway/s3
 
 soak:
 	P2CSTORE_SOAK=$(SOAK) go test -run TestModel -timeout 0 ./safe/

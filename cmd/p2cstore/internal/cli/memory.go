@@ -6,13 +6,12 @@ import (
 	"runtime/debug"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
+	"github.com/p2cstore/p2cstore/replica"
 )
 
 const (
-	// defaultBudget is what the store takes for buffers if the config is silent.
-	defaultBudget = 192 << 20
-	headroom      = 48 << 20
-	lendingRoom   = 256 << 20
+	headroom    = 48 << 20
+	lendingRoom = 256 << 20
 )
 
 // limitMemory has the collector keep the heap near the budget for buffers. Left
@@ -21,7 +20,7 @@ func limitMemory(settings node.Settings) {
 	if os.Getenv("GOMEMLIMIT") != "" {
 		return
 	}
-	limit := cmp.Or(settings.Memory, defaultBudget) + headroom
+	limit := cmp.Or(settings.Memory, replica.DefaultMemory) + headroom
 	if settings.Lend > 0 {
 		limit += lendingRoom
 	}
