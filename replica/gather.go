@@ -88,7 +88,7 @@ func (g gathering) blame(ctx context.Context, result fetched) {
 	}
 }
 
-// order puts the sound shards first: the wanted one, then the cheap ones.
+// order puts the sound shards of trusted backends first: the wanted one, then the cheap ones.
 func (g gathering) order() []int {
 	order := make([]int, len(g.layout.Shards))
 	for i := range order {
@@ -98,6 +98,7 @@ func (g gathering) order() []int {
 		a, b := g.layout.Shards[i], g.layout.Shards[j]
 		return cmp.Or(
 			boolInt(g.view.sound(b))-boolInt(g.view.sound(a)),
+			boolInt(g.view.member(a.Backend).distrusted())-boolInt(g.view.member(b.Backend).distrusted()),
 			boolInt(j == g.wanted)-boolInt(i == g.wanted),
 			cmp.Compare(g.view.member(a.Backend).readCost(), g.view.member(b.Backend).readCost()))
 	})

@@ -163,7 +163,7 @@ func (sp *spreader) rebuildLayout(ctx context.Context, segment Segment, was, lay
 // fetchMoving reads the due shards themselves if they are only being moved.
 func (sp *spreader) fetchMoving(ctx context.Context, segment Segment, was Layout, due []int) [][]byte {
 	v, pieces := sp.store.view(), make([][]byte, len(was.Shards))
-	if slices.ContainsFunc(due, func(i int) bool { return !v.sound(was.Shards[i]) }) {
+	if slices.ContainsFunc(due, func(i int) bool { return !v.sound(was.Shards[i]) || v.member(was.Shards[i].Backend).distrusted() }) {
 		return pieces
 	}
 	each(due, func(_, i int) {

@@ -98,7 +98,10 @@ func (s *Store) chooseMirrors(v *view, policies []string, current MirrorSet, usa
 		return m.online() || usable(m) && (current.Has(m.ID) || len(current.Mirrors) == 0)
 	})
 	slices.SortStableFunc(candidates, func(a, b *member) int {
-		return cmp.Or(boolInt(current.Has(b.ID))-boolInt(current.Has(a.ID)), boolInt(b.online())-boolInt(a.online()))
+		return cmp.Or(
+			boolInt(a.distrusted())-boolInt(b.distrusted()),
+			boolInt(current.Has(b.ID))-boolInt(current.Has(a.ID)),
+			boolInt(b.online())-boolInt(a.online()))
 	})
 	var chosen Layout
 	for range min(len(candidates), max(usualMirrors, 2*set.Copies+1)) {

@@ -8,9 +8,9 @@ import (
 )
 
 const (
-	// Past this, a backend gets shards only if there is no other.
-	distrusted = 0.5
-	nearlyFull = 2 * maxSegmentSize
+	// Past this, a backend gets and keeps shards only if there is no other.
+	maxDistrust = 0.5
+	nearlyFull  = 2 * maxSegmentSize
 )
 
 // A placement is where a new segment's shards would go. Its shards have a
@@ -86,7 +86,7 @@ func (v *view) ranked(on string, usable func(*member) bool) []*member {
 	}
 	now := v.now()
 	shunned := func(m *member) int {
-		return boolInt(m.Distrust > distrusted || m.free >= 0 && m.free < nearlyFull || now.Before(m.putAfter))
+		return boolInt(m.distrusted() || m.free >= 0 && m.free < nearlyFull || now.Before(m.putAfter))
 	}
 	slices.SortFunc(ranked, func(a, b *member) int {
 		return cmp.Or(
@@ -136,6 +136,8 @@ func (v *view) dataFirst(layout Layout) {
 		return cmp.Compare(v.member(a.Backend).readCost(), v.member(b.Backend).readCost())
 	})
 }
+
+func (m *member) distrusted() bool { return m.Distrust > maxDistrust }
 
 // readCost orders backends by egress price, and local before remote.
 func (m *member) readCost() float64 {

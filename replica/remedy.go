@@ -68,13 +68,18 @@ func keepCommon(planned []Layout, segment Segment) []Layout {
 	return planned
 }
 
-// reseat finds a place for a shard that is bad, gone or on the wrong backend.
+// reseat finds a place for a shard that is bad or gone, or whose backend is
+// the wrong one or has lost our trust.
 func (v *view) reseat(layouts []Layout, layout Layout, i int, usable func(*member) bool, urgent bool) bool {
 	was := layout.Shards[i]
 	m := v.member(was.Backend)
 	gone := was.Fault != faultNone || !m.online() && (urgent || m.leaving || !v.awaited(m))
 	if !gone && !m.leaving && m.matches(layout.On) {
-		return false
+		if !m.distrusted() {
+			return false
+		}
+		anyUsable := usable
+		usable = func(spare *member) bool { return anyUsable(spare) && !spare.distrusted() }
 	}
 	spare := v.spare(layouts, layout, i, usable)
 	if spare == nil {
@@ -94,7 +99,7 @@ func (v *view) spreadOut(layouts []Layout, layout Layout, usable func(*member) b
 	for i, was := range layout.Shards {
 		spare := v.spare(layouts, layout, i, usable)
 		counts := v.shardsByDomain(layout, everyShard)
-		if spare != nil && counts[spare.domain()]+1 < counts[v.member(was.Backend).domain()] {
+		if spare != nil && !spare.distrusted() && counts[spare.domain()]+1 < counts[v.member(was.Backend).domain()] {
 			layout.Shards[i], moved = Shard{Backend: spare.ID, Root: was.Root}, true
 		}
 	}

@@ -1,6 +1,7 @@
 package safe
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -9,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/internal/faulty"
 	"github.com/p2cstore/p2cstore/pos"
 )
@@ -179,3 +181,39 @@ func TestRoutineScrubFindsWhatNoSampleReads(t *testing.T) {
 type firstBytes struct{}
 
 func (firstBytes) Uint64() uint64 { return 1 << 40 }
+
+// A lateProver holds its shards, and never proves it in time.
+type lateProver struct{ backends.Backend }
+
+func (lateProver) Prove(context.Context, []byte) ([]byte, error) {
+	return nil, context.DeadlineExceeded
+}
+
+func TestBackendThatKeepsFailingIsReplaced(t *testing.T) {
+	for name, spoil := range map[string]func(*disk){
+		"drops data":   func(d *disk) { d.erase("/data/"); d.Plan(faulty.On(faulty.Put, "/data/", faulty.Lost)) },
+		"returns junk": func(d *disk) { d.Plan(faulty.On(faulty.Get, "/data/", faulty.Flip)) },
+		"proves late":  func(d *disk) { d.spec.Driver = lateProver{d.Backend} },
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t, 3, code(2, 1))
+			stored := w.fill()
+			spoil(w.disks[0])
+			w.restart()
+			c := w.store.newCarer()
+			for i := range 10 {
+				if i == 6 { // Until now it had nowhere else to go.
+					w.attach()
+				}
+				w.pass(11 * time.Minute)
+				w.must(c.audit(w.ctx))
+				w.must(c.repair(w.ctx))
+				w.wantExactly(stored)
+			}
+			w.put("new", content(9, 9000))
+			w.wantHealthy()
+			b := w.status().Backends[0]
+			w.want(b.UsedBytes == 0 && b.Reputation < 0.5, "got %+v", b)
+		})
+	}
+}
