@@ -103,7 +103,16 @@ func (r *request) authenticate() error {
 	if r.bucketInHost {
 		signed.HostBucket = r.bucketName
 	}
-	return r.identify(r.verifier.Verify(signed, r.now))
+	if err := r.identify(r.verifier.Verify(signed, r.now)); err != nil {
+		return err
+	}
+	// Signatures and policies see a repeated header as one value, so operations must too.
+	for name, values := range r.header {
+		if len(values) > 1 && strings.HasPrefix(name, "X-Amz-") {
+			r.header.Set(name, r.joined(name))
+		}
+	}
+	return nil
 }
 
 // identify makes the caller whoever signed.
