@@ -20,11 +20,12 @@ type question struct {
 	object       *safe.Object
 	upload       *safe.Upload
 	creating     bool
+	ifMatch      string
 }
 
 // question asks about action on what the request's URL names.
 func (r *request) question(action access.Action) question {
-	q := question{request: r, action: action, bucket: r.bucket, key: r.key, version: r.version}
+	q := question{request: r, action: action, bucket: r.bucket, key: r.key, version: r.version, ifMatch: r.joined("If-Match")}
 	if action.Lists() {
 		q.key = r.query.Get("prefix")
 	}

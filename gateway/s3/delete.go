@@ -53,7 +53,7 @@ func (d deletion) condition() (func(*safe.Object) error, error) {
 // remove authorizes and carries out one deletion. It does not touch the response.
 func (r *request) remove(d deletion) (safe.Object, error) {
 	q := r.question(r.action)
-	q.key, q.version = d.Key, d.VersionID
+	q.key, q.version, q.ifMatch = d.Key, d.VersionID, d.ETag
 	if err := errors.Join(r.authorize(q), checkKey(d.Key)); err != nil {
 		return safe.Object{}, err
 	}

@@ -132,9 +132,17 @@ func (q question) targetFact(key string) string {
 		if q.action == access.PutObject {
 			return strconv.FormatBool(!r.query.Has("uploads") && !r.query.Has("partNumber"))
 		}
-	case "if-match", "if-none-match":
-		return r.header.Get(name)
+	case "if-match":
+		return q.ifMatch
+	case "if-none-match":
+		// Policies ask for it to forbid overwriting, which an ETag here would not prevent.
+		if r.joined("If-None-Match") == "*" && r.action == access.PutObject {
+			return "*"
+		}
 	case "x-amz-copy-source":
+		if r.http.Method != http.MethodPut { // nothing else copies
+			return ""
+		}
 		// Decoded, so that another spelling of the same source does not slip past a denial.
 		if source, err := parseCopySource(r.header.Get(name)); err == nil {
 			return source.bucket + "/" + source.key

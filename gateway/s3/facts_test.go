@@ -20,3 +20,24 @@ func TestARepeatedHeaderIsOneValue(t *testing.T) {
 	g.send(r).ok()
 	g.holds("/bkt/k", "a,b")
 }
+
+func TestAPolicySeesOnlyWhatTakesEffect(t *testing.T) {
+	g := start(t)
+	g.fill("k", "copies/k")
+	g.setPolicy(
+		statement("Deny", "s3:PutObject", "/k*", `"Null":{"s3:if-none-match":true}`),
+		statement("Deny", "s3:DeleteObject", "/*", `"Null":{"s3:if-match":true}`),
+		statement("Deny", "s3:PutObject", "/copies/*", `"StringNotLike":{"s3:x-amz-copy-source":"bkt/k"}`),
+	)
+	g.denied("PUT /bkt/k", "new", `If-None-Match: "other"`)
+	g.fails(s3err.PreconditionFailed, "PUT /bkt/k", "new", "If-None-Match: *")
+	g.ok("PUT /bkt/k2", "new", "If-None-Match: *")
+
+	g.postForm(`{"key":"copies/k"},{"x-amz-copy-source":"bkt/k"}`, "x", "key: copies/k", "x-amz-copy-source: bkt/k").fails(s3err.AccessDenied)
+	g.ok("PUT /bkt/copies/k", "", copySourceHeader+": bkt/k")
+
+	g.ok("POST /bkt?delete", "<Delete><Object><Key>k</Key></Object></Delete>", `If-Match: "other"`).lists("Code", "AccessDenied")
+	g.holds("/bkt/k", "k")
+	g.ok("POST /bkt?delete", "<Delete><Object><Key>k</Key><ETag>"+etagOf("k")+"</ETag></Object></Delete>").lists("Code")
+	g.fails(s3err.NoSuchKey, "GET /bkt/k", "")
+}
