@@ -67,6 +67,23 @@ func (r *request) authorizeVersion(q question, object *safe.Object) error {
 	return markerError{version: object.Version, named: q.version != ""}
 }
 
+// authorizeEnding decides q again for the version that it would delete or replace,
+// whose tags a policy may ask about. A condition that compares tells something
+// of that version, so it is only for those who may read or list it.
+func (r *request) authorizeEnding(q question, target *safe.Object, compares bool) error {
+	if target == nil || target.DeleteMarker {
+		return nil
+	}
+	q.object = target
+	if err := r.authorize(q); err != nil || !compares {
+		return err
+	}
+	if q.action = access.GetObject; r.authorize(q) == nil {
+		return nil
+	}
+	return r.authorizeAbsence(q)
+}
+
 // markerError says that a request met a delete marker where it wanted an object.
 type markerError struct {
 	version string

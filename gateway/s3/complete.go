@@ -80,9 +80,11 @@ func (r *request) assemble(upload *safe.Upload, list partList) (safe.Object, err
 	if checksumType == checksum.Composite {
 		claim.value = strings.TrimSuffix(claim.value, "-"+strconv.Itoa(len(list.Parts)))
 	}
+	q := r.question(r.action)
+	q.upload = upload
 	return r.bucket.safe.CompleteUpload(r.ctx, r.key, upload.ID, safe.CompleteOptions{
 		Choose: func(stored []safe.Part) ([]safe.Part, error) { return list.choose(stored, algorithm) },
-		If:     r.writeCondition(),
+		If:     r.writeCondition(q),
 		Finish: func(object *safe.Object) error {
 			if size := r.header.Get("X-Amz-Mp-Object-Size"); size != "" && size != strconv.FormatInt(object.Size, 10) {
 				return s3err.InvalidRequest.With("x-amz-mp-object-size is not the %d bytes that the parts add up to.", object.Size)

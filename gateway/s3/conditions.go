@@ -39,13 +39,17 @@ func (r *request) checkRead(names readConditions, object *safe.Object) error {
 	return nil
 }
 
-// writeCondition returns the request's If-Match and If-None-Match, for the safe to check in its commit.
-func (r *request) writeCondition() safe.Condition {
+// writeCondition returns what the safe must check in its commit: If-Match,
+// If-None-Match, and whether q's caller may replace the object that is there.
+func (r *request) writeCondition(q question) safe.Condition {
 	match, noneMatch := r.joined("If-Match"), r.joined("If-None-Match")
-	if match == "" && noneMatch == "" {
+	if match == "" && noneMatch == "" && r.bucket.Policy == nil {
 		return nil
 	}
 	return func(current *safe.Object) error {
+		if err := r.authorizeEnding(q, current, namesETag(match) || namesETag(noneMatch)); err != nil {
+			return err
+		}
 		switch {
 		case current == nil && match != "":
 			return s3err.NoSuchKey
@@ -57,6 +61,8 @@ func (r *request) writeCondition() safe.Condition {
 		return nil
 	}
 }
+
+func namesETag(list string) bool { return list != "" && list != "*" }
 
 func matchesETag(list, etag string) bool {
 	for item := range strings.SplitSeq(list, ",") {

@@ -1,6 +1,7 @@
 package s3
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"strconv"
@@ -30,7 +31,7 @@ var errNothingThere = errors.New("nothing to delete")
 
 func (d deletion) condition() (func(*safe.Object) error, error) {
 	if d.ETag == "" && d.LastModifiedTime == "" && d.Size == "" {
-		return nil, nil
+		return func(*safe.Object) error { return nil }, nil
 	}
 	when, isDate := parseDate(d.LastModifiedTime)
 	size, sizeErr := strconv.ParseInt(d.Size, 10, 64)
@@ -54,7 +55,10 @@ func (d deletion) condition() (func(*safe.Object) error, error) {
 func (r *request) remove(d deletion) (safe.Object, error) {
 	q := r.question(r.action)
 	q.key, q.version, q.ifMatch = d.Key, d.VersionID, d.ETag
-	if err := errors.Join(r.authorize(q), checkKey(d.Key)); err != nil {
+	if err := checkKey(d.Key); err != nil { // first, so that no policy is matched against megabytes
+		return safe.Object{}, err
+	}
+	if err := r.authorize(q); err != nil {
 		return safe.Object{}, err
 	}
 	condition, err := d.condition()
@@ -65,7 +69,9 @@ func (r *request) remove(d deletion) (safe.Object, error) {
 		Version:          d.VersionID,
 		BypassGovernance: r.bypassesGovernance(q),
 		Owner:            storedOwner(r.bucket.OwnerOf(r.writer())),
-		If:               condition,
+		If: func(target *safe.Object) error {
+			return cmp.Or(r.authorizeEnding(q, target, namesETag(d.ETag) || d.LastModifiedTime+d.Size != ""), condition(target))
+		},
 	})
 	if errors.Is(err, errNothingThere) {
 		err = nil

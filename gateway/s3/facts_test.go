@@ -41,3 +41,40 @@ func TestAPolicySeesOnlyWhatTakesEffect(t *testing.T) {
 	g.ok("POST /bkt?delete", "<Delete><Object><Key>k</Key><ETag>"+etagOf("k")+"</ETag></Object></Delete>").lists("Code")
 	g.fails(s3err.NoSuchKey, "GET /bkt/k", "")
 }
+
+func TestADenialByTagKeepsTheObject(t *testing.T) {
+	g := start(t)
+	g.ok("PUT /bkt/k", "kept", "X-Amz-Tagging: keep=yes")
+	const kept = `"StringEquals":{"s3:ExistingObjectTag/keep":"yes"}`
+	g.setPolicy(statement("Deny", "s3:DeleteObject*", "/*", kept), statement("Deny", "s3:PutObject", "/*", kept))
+	g.denied("DELETE /bkt/k", "")
+	g.denied("DELETE /bkt/k?versionId=null", "")
+	g.ok("POST /bkt?delete", "<Delete><Object><Key>k</Key></Object></Delete>").lists("Code", "AccessDenied")
+	g.denied("PUT /bkt/k", "new")
+	u := g.startUpload("/bkt/k")
+	u.put(1, "new")
+	u.complete().fails(s3err.AccessDenied)
+	g.holds("/bkt/k", "kept")
+
+	g.ok("PUT /bkt/k?tagging", tagging("keep", "no"))
+	u.complete().ok()
+	g.ok("DELETE /bkt/k", "")
+}
+
+func TestAConditionTellsAWriterNothingOfTheContent(t *testing.T) {
+	g := start(t)
+	ann := g.account("ann")
+	g.ok("PUT /bkt/k", "1234")
+	writes := []string{statement("Allow", "s3:PutObject", "/*", ""), statement("Allow", "s3:DeleteObject", "/*", "")}
+	g.setPolicy(writes...)
+	for _, guess := range []string{"1233", "1234"} {
+		ann.denied("PUT /bkt/k", "", "If-Match: "+etagOf(guess))
+		ann.denied("PUT /bkt/k", "", "If-None-Match: "+etagOf(guess))
+		ann.denied("DELETE /bkt/k", "", "If-Match: "+etagOf(guess))
+	}
+	ann.denied("DELETE /bkt/k", "", "X-Amz-If-Match-Size: 4")
+	ann.fails(s3err.PreconditionFailed, "PUT /bkt/k", "", "If-None-Match: *")
+	g.setPolicy(append(writes, statement("Allow", "s3:GetObject", "/*", ""))...)
+	ann.ok("PUT /bkt/k", "anns", "If-Match: "+etagOf("1234"))
+	g.ok("DELETE /bkt/k", "", "If-Match: "+etagOf("anns")) // root cannot read it, but lists its ETag
+}

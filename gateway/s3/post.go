@@ -58,7 +58,7 @@ func (r *request) postObject() error {
 		return err
 	}
 	content.keep("")
-	options.If = r.writeCondition()
+	options.If = r.writeCondition(r.question(r.action))
 	options = content.putOptions(options)
 	verify := options.Finish
 	options.Finish = func(object *safe.Object) error {

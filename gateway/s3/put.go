@@ -14,7 +14,7 @@ func (r *request) putOrCopyObject() error {
 	if err != nil {
 		return err
 	}
-	options.If = r.writeCondition()
+	options.If = r.writeCondition(r.question(r.action))
 	if r.header[copySourceHeader] != nil {
 		return r.copyObject(options)
 	}
