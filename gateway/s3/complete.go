@@ -3,7 +3,6 @@ package s3
 import (
 	"cmp"
 	"errors"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -90,8 +89,6 @@ func (r *request) assemble(upload *safe.Upload, list partList) (safe.Object, err
 				return s3err.InvalidRequest.With("x-amz-mp-object-size is not the %d bytes that the parts add up to.", object.Size)
 			}
 			object.Owner = storedOwner(r.bucket.ownerOf(object.Attributes))
-			object.Headers = maps.Clone(object.Headers)
-			maps.DeleteFunc(object.Headers, func(name, _ string) bool { return slices.Contains(uploadFacts, name) })
 			sums := make([]checksum.Part, len(object.Parts))
 			for i, part := range object.Parts {
 				sums[i] = checksum.Part{Sum: part.Checksum, Size: part.Size}

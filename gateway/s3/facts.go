@@ -31,7 +31,7 @@ func (q question) Fact(key string) []string {
 	if key == "s3:requestobjecttagkeys" {
 		return slices.Collect(maps.Keys(requested))
 	}
-	if value := cmp.Or(q.request.callerFact(key), q.request.lockFact(key), q.targetFact(key)); value != "" || key == "s3:prefix" && q.action.Lists() {
+	if value := cmp.Or(q.request.callerFact(key), q.lockFact(key), q.targetFact(key)); value != "" || key == "s3:prefix" && q.action.Lists() {
 		return []string{value}
 	}
 	return nil
@@ -96,18 +96,21 @@ func principalFact(who policy.Principal, ifAnonymous, ifAccount, ifUser string) 
 	return ifUser
 }
 
-func (r *request) lockFact(key string) string {
-	retention := r.wanted.retention
+func (q question) lockFact(key string) string {
+	retention, legalHold, asked := q.request.wanted.retention, q.request.wanted.legalHold, q.request.now
+	if q.upload != nil {
+		retention, legalHold, asked = q.upload.Retention, q.upload.Headers[legalHoldHeader], q.upload.Started
+	}
 	switch {
 	case key == "s3:object-lock-legal-hold":
-		return r.wanted.legalHold
+		return legalHold
 	case retention.Mode == "":
 	case key == "s3:object-lock-mode":
 		return modeName(retention.Mode)
 	case key == "s3:object-lock-retain-until-date":
 		return retention.Until.UTC().Format(time.RFC3339)
 	case key == "s3:object-lock-remaining-retention-days":
-		return strconv.Itoa(int(math.Ceil(retention.Until.Sub(r.now).Hours() / 24)))
+		return strconv.Itoa(int(math.Ceil(retention.Until.Sub(asked).Hours() / 24)))
 	}
 	return ""
 }
@@ -152,15 +155,16 @@ func (q question) targetFact(key string) string {
 		return ""
 	}
 	header := http.CanonicalHeaderKey(name)
-	if q.upload != nil && slices.Contains(uploadFacts, header) {
+	if q.upload != nil && (slices.Contains(uploadFacts, header) || header == redirectHeader) {
 		return q.upload.Headers[header]
 	}
 	return r.joined(header)
 }
 
 // uploadFacts are the headers that only the start of an upload carries. The
-// upload keeps them until it completes, so that a policy judges its parts alike.
+// upload and its object keep them, so that a policy judges the parts, the
+// completion and a retry of that alike. They are never sent back.
 var uploadFacts = []string{
 	"X-Amz-Acl", "X-Amz-Grant-Read", "X-Amz-Grant-Write", "X-Amz-Grant-Read-Acp", "X-Amz-Grant-Write-Acp",
-	"X-Amz-Grant-Full-Control", storageClassHeader, encryptionHeader, "X-Amz-" + customerAlgorithmSuffix,
+	"X-Amz-Grant-Full-Control", storageClassHeader, encryptionHeader, "X-Amz-" + customerAlgorithmSuffix, legalHoldHeader,
 }

@@ -78,3 +78,20 @@ func TestAConditionTellsAWriterNothingOfTheContent(t *testing.T) {
 	ann.ok("PUT /bkt/k", "anns", "If-Match: "+etagOf("1234"))
 	g.ok("DELETE /bkt/k", "", "If-Match: "+etagOf("anns")) // root cannot read it, but lists its ETag
 }
+
+func TestAnUploadIsJudgedByItsStartToTheEnd(t *testing.T) {
+	g := start(t)
+	g.setVersioning("Enabled")
+	g.ok("PUT /bkt?object-lock", lockRule(""))
+	var statements []string
+	for _, key := range []string{"x-amz-acl", "x-amz-server-side-encryption", "x-amz-website-redirect-location", "RequestObjectTag/t", "object-lock-mode", "object-lock-legal-hold"} {
+		statements = append(statements, statement("Deny", "s3:PutObject", "/*", `"Null":{"s3:`+key+`":true}`))
+	}
+	g.setPolicy(statements...)
+	u := g.startUpload("/bkt/k", "X-Amz-Acl: private", encryptionHeader+": AES256", redirectHeader+": /r", "X-Amz-Tagging: t=v",
+		lockModeHeader+": GOVERNANCE", lockUntilHeader+": 2200-01-01T00:00:00Z", legalHoldHeader+": OFF")
+	u.put(1, "x")
+	same(t, u.complete().ok().version(), u.complete().ok().version())
+	g.holds("/bkt/k", "x").has("X-Amz-Acl", legalHoldHeader)
+	g.account("ann").denied("POST "+u.target, u.list(1))
+}

@@ -84,8 +84,19 @@ func (r *request) findUpload() (*safe.Upload, error) {
 		q.upload = &upload
 	} else if !errors.Is(err, safe.ErrNoUpload) {
 		return nil, err
+	} else if r.http.Method == http.MethodPost {
+		q.upload = r.completedUpload()
 	}
 	return &upload, cmp.Or(r.authorize(q), err)
+}
+
+// completedUpload describes the request's upload by the object that it became, if that is still the latest.
+func (r *request) completedUpload() *safe.Upload {
+	object, err := r.bucket.safe.Stat(r.ctx, r.key, "")
+	if err != nil || object.Upload == "" || object.Upload != r.query.Get("uploadId") {
+		return nil
+	}
+	return &safe.Upload{Started: object.Modified, Attributes: object.Attributes}
 }
 
 func (r *request) partNumber() (int, error) {
