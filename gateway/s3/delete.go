@@ -114,7 +114,7 @@ func (r *request) deleteObjects() error {
 		Quiet   bool
 		Objects []deletion `xml:"Object"`
 	}
-	if err := r.readXML(largeDocument, "Delete", &list); err != nil {
+	if err := r.readExactXML(largeDocument, "Delete", &list); err != nil {
 		return err
 	}
 	if len(list.Objects) == 0 || len(list.Objects) > maxBulkKeys {

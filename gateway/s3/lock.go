@@ -113,7 +113,7 @@ func (d *defaultRetention) parse() (retention safe.DefaultRetention, err error) 
 
 func (r *request) putBucketLock() error {
 	var configuration lockConfiguration
-	if err := r.readXML(smallDocument, "ObjectLockConfiguration", &configuration); err != nil {
+	if err := r.readExactXML(smallDocument, "ObjectLockConfiguration", &configuration); err != nil {
 		return err
 	}
 	if configuration.ObjectLockEnabled != "Enabled" {
@@ -166,7 +166,7 @@ func (r *request) getRetention() error {
 
 func (r *request) putRetention() error {
 	var document retentionDocument
-	if err := r.readXML(smallDocument, "Retention", &document); err != nil {
+	if err := r.readExactXML(smallDocument, "Retention", &document); err != nil {
 		return err
 	}
 	retention, err := r.parseRetention(document.Mode, document.RetainUntilDate, s3err.MalformedXML)

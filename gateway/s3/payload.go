@@ -240,6 +240,15 @@ func (r *request) readXML(limit int64, root string, into any) error {
 	return xmldoc.Decode(text, root, into)
 }
 
+// readExactXML is readXML for a document that deletes or protects.
+func (r *request) readExactXML(limit int64, root string, into any) error {
+	text, err := r.readDocument(limit)
+	if err != nil {
+		return err
+	}
+	return xmldoc.DecodeExactly(text, root, into)
+}
+
 // reserveDocument waits for one of the few places for a large document, which
 // bound their memory. Guests have their own, so that they cannot keep owners waiting.
 func (r *request) reserveDocument() error {

@@ -46,7 +46,7 @@ func (r *request) getPolicyStatus() error {
 
 func (r *request) putPublicAccessBlock() error {
 	var block access.PublicAccessBlock
-	if err := r.readXML(smallDocument, blockDocument.root, &block); err != nil {
+	if err := r.readExactXML(smallDocument, blockDocument.root, &block); err != nil {
 		return err
 	}
 	return blockDocument.putXML(r, http.StatusOK, block, nil)

@@ -4,7 +4,6 @@ package lifecycle
 
 import (
 	"crypto/rand"
-	"encoding/xml"
 	"strings"
 	"time"
 
@@ -35,13 +34,19 @@ type rule struct {
 	Expiration                     *expiration
 	NoncurrentVersionExpiration    *noncurrentExpiration
 	AbortIncompleteMultipartUpload *uploadExpiration
-	Transitions                    []expiration `xml:"Transition"`
-	NoncurrentTransitions          []struct{}   `xml:"NoncurrentVersionTransition"`
-	Unknown                        []unknown    `xml:",any"`
+	Transitions                    []transition           `xml:"Transition"`
+	NoncurrentTransitions          []noncurrentTransition `xml:"NoncurrentVersionTransition"`
 }
 
-// unknown catches a misspelt element. Skipping one could widen what a rule deletes.
-type unknown struct{ XMLName xml.Name }
+type transition struct {
+	expiration
+	StorageClass string
+}
+
+type noncurrentTransition struct {
+	noncurrentExpiration
+	StorageClass string
+}
 
 type filter struct {
 	Prefix                *xmldoc.Text
@@ -49,8 +54,7 @@ type filter struct {
 	ObjectSizeGreaterThan *int64
 	ObjectSizeLessThan    *int64
 	And                   *filter
-	Stray                 string    `xml:",chardata"`
-	Unknown               []unknown `xml:",any"`
+	Stray                 string `xml:",chardata"`
 }
 
 type expiration struct {
@@ -64,7 +68,6 @@ type expiration struct {
 type noncurrentExpiration struct {
 	NoncurrentDays          int32
 	NewerNoncurrentVersions *int
-	Unknown                 []unknown `xml:",any"`
 }
 
 type uploadExpiration struct{ DaysAfterInitiation int32 }
@@ -72,7 +75,7 @@ type uploadExpiration struct{ DaysAfterInitiation int32 }
 // Parse reads and checks a LifecycleConfiguration document. A rule without an id gets one.
 func Parse(text []byte) (*Config, error) {
 	var config Config
-	if err := xmldoc.Decode(text, Root, &config); err != nil {
+	if err := xmldoc.DecodeExactly(text, Root, &config); err != nil {
 		return nil, err
 	}
 	if len(config.Rules) == 0 || len(config.Rules) > maxRules {
@@ -102,8 +105,6 @@ func (r *rule) checkScope() error {
 	switch {
 	case r.Status != "Enabled" && r.Status != "Disabled":
 		return s3err.MalformedXML.With("A rule's Status is Enabled or Disabled.")
-	case len(r.Unknown) > 0:
-		return r.Unknown[0].refuse()
 	case r.Filter == nil:
 		return nil
 	case r.Prefix != nil:
@@ -112,9 +113,6 @@ func (r *rule) checkScope() error {
 		return s3err.MalformedXML.With("And cannot be nested.")
 	}
 	for f := r.Filter; f != nil; f = f.And {
-		if len(f.Unknown) > 0 {
-			return f.Unknown[0].refuse()
-		}
 		if f.Stray = strings.TrimSpace(f.Stray); f.Stray != "" {
 			return s3err.MalformedXML.With("A filter holds elements such as Prefix, not text.")
 		}
@@ -123,10 +121,6 @@ func (r *rule) checkScope() error {
 		}
 	}
 	return nil
-}
-
-func (u unknown) refuse() error {
-	return s3err.MalformedXML.With("The element %.64q has no meaning at its place in a rule.", u.XMLName.Local)
 }
 
 func (r *rule) checkActions() error {
@@ -141,8 +135,6 @@ func (r *rule) checkActions() error {
 		return s3err.NotImplemented.With("Lifecycle rules can expire objects here, but not move them to another storage class.")
 	case r.Expiration == nil && noncurrent == nil && uploads == nil:
 		return s3err.InvalidRequest.With("A rule needs at least one action.")
-	case noncurrent != nil && len(noncurrent.Unknown) > 0:
-		return noncurrent.Unknown[0].refuse()
 	case noncurrent != nil && noncurrent.NoncurrentDays < 1, uploads != nil && uploads.DaysAfterInitiation < 1:
 		return s3err.InvalidArgument.With("NoncurrentDays and DaysAfterInitiation must be at least 1.")
 	case noncurrent != nil && (noncurrent.kept() < 0 || noncurrent.kept() > maxNewerVersions):

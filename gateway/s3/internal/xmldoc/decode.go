@@ -28,19 +28,19 @@ const (
 // Decode parses a document, in UTF-8 or with a byte order mark, into the struct
 // that into points to. Its root element must have the given name.
 func Decode(document []byte, root string, into any) error {
-	document, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), document)
-	if err == nil {
-		err = decode(document, root, into)
-	}
-	if err != nil {
+	if err := decode(document, root, into); err != nil {
 		return s3err.MalformedXML.With("The XML is not well-formed or does not follow the schema: %.200s.", err.Error())
 	}
 	return nil
 }
 
-func decode(document []byte, root string, into any) error {
+func newSource(document []byte) (*xml.Decoder, error) {
+	document, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), document)
+	if err != nil {
+		return nil, err
+	}
 	if err := checkAttributeCounts(document); err != nil {
-		return err
+		return nil, err
 	}
 	source := xml.NewDecoder(bytes.NewReader(hideControls(document)))
 	source.CharsetReader = func(charset string, input io.Reader) (io.Reader, error) {
@@ -48,6 +48,14 @@ func decode(document []byte, root string, into any) error {
 			return nil, errors.New("use UTF-8")
 		}
 		return input, nil
+	}
+	return source, nil
+}
+
+func decode(document []byte, root string, into any) error {
+	source, err := newSource(document)
+	if err != nil {
+		return err
 	}
 	tokens := &boundedTokens{source: source, root: root}
 	if err := xml.NewTokenDecoder(tokens).Decode(into); err != nil {

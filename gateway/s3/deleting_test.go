@@ -1,0 +1,30 @@
+package s3
+
+import (
+	"testing"
+
+	"github.com/p2cstore/p2cstore/gateway/s3/internal/s3err"
+)
+
+func TestASkippedElementNeverWidensADocument(t *testing.T) {
+	g := start(t)
+	g.setVersioning("Enabled")
+	g.ok("PUT /bkt?object-lock", lockRule(""))
+	g.ok("PUT /bkt/k", "kept")
+	const inADay = "<Expiration><Days>1</Days></Expiration>"
+	for _, rule := range []string{
+		"<Expiration><Days>1</Days><Prefix>tmp/</Prefix></Expiration>",
+		"<Filter><Prefix><Value>tmp/</Value></Prefix></Filter>" + inADay,
+		"<Filter><Prefix>tmp/</Prefix><Prefix/></Filter>" + inADay,
+		"<Prefix>tmp/</Prefix><Expiration><Days>900</Days></Expiration>" + inADay,
+	} {
+		g.fails(s3err.MalformedXML, "PUT /bkt?lifecycle", "<LifecycleConfiguration><Rule><Status>Enabled</Status>"+rule+"</Rule></LifecycleConfiguration>")
+	}
+	for _, object := range []string{"<Key>k</Key><VersionID>null</VersionID>", "<Key>k</Key><Etag>x</Etag>", "<Key>other</Key><Key>k</Key>", "<Key>k<b>old</b></Key>"} {
+		g.fails(s3err.MalformedXML, "POST /bkt?delete", "<Delete><Object>"+object+"</Object></Delete>")
+	}
+	g.fails(s3err.MalformedXML, "PUT /bkt?object-lock", lockRule("<DefaultRetention><Mode>GOVERNANCE</Mode><Days>1</Days></DefaultRetention>"))
+	g.fails(s3err.MalformedXML, "PUT /bkt/k?retention", "<Retention><mode>GOVERNANCE</mode></Retention>", bypass)
+	g.fails(s3err.MalformedXML, "PUT /bkt?publicAccessBlock", "<PublicAccessBlockConfiguration><BlockPublicACLs>true</BlockPublicACLs></PublicAccessBlockConfiguration>")
+	g.holds("/bkt/k", "kept")
+}
