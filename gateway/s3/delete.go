@@ -21,9 +21,14 @@ const (
 
 // deletion is one key or version to delete, with the conditions on it.
 type deletion struct {
-	Key                          string
-	VersionID                    string `xml:"VersionId"`
+	Key, version                 string
 	ETag, LastModifiedTime, Size string
+}
+
+// listedDeletion is an entry of a bulk delete.
+type listedDeletion struct {
+	deletion
+	VersionID *string `xml:"VersionId"`
 }
 
 // errNothingThere ends a conditional deletion of a missing object, which succeeds without leaving a marker.
@@ -54,7 +59,7 @@ func (d deletion) condition() (func(*safe.Object) error, error) {
 // remove authorizes and carries out one deletion. It does not touch the response.
 func (r *request) remove(d deletion) (safe.Object, error) {
 	q := r.question(r.action)
-	q.key, q.version, q.ifMatch = d.Key, d.VersionID, d.ETag
+	q.key, q.version, q.ifMatch = d.Key, d.version, d.ETag
 	if err := checkKey(d.Key); err != nil { // first, so that no policy is matched against megabytes
 		return safe.Object{}, err
 	}
@@ -66,7 +71,7 @@ func (r *request) remove(d deletion) (safe.Object, error) {
 		return safe.Object{}, err
 	}
 	object, err := r.bucket.safe.Delete(r.ctx, d.Key, safe.DeleteOptions{
-		Version:          d.VersionID,
+		Version:          d.version,
 		BypassGovernance: r.bypassesGovernance(q),
 		Owner:            storedOwner(r.bucket.OwnerOf(r.writer())),
 		If: func(target *safe.Object) error {
@@ -81,7 +86,7 @@ func (r *request) remove(d deletion) (safe.Object, error) {
 
 func (r *request) deleteObject() error {
 	object, err := r.remove(deletion{
-		Key: r.key, VersionID: r.version, ETag: r.joined("If-Match"),
+		Key: r.key, version: r.version, ETag: r.joined("If-Match"),
 		LastModifiedTime: r.header.Get("X-Amz-If-Match-Last-Modified-Time"), Size: r.header.Get("X-Amz-If-Match-Size"),
 	})
 	if err != nil {
@@ -112,7 +117,7 @@ func (r *request) deleteObjects() error {
 	}
 	var list struct {
 		Quiet   bool
-		Objects []deletion `xml:"Object"`
+		Objects []listedDeletion `xml:"Object"`
 	}
 	if err := r.readExactXML(largeDocument, "Delete", &list); err != nil {
 		return err
@@ -143,9 +148,15 @@ func (r *request) deleteObjects() error {
 	return r.replyXML("DeleteResult", result)
 }
 
-func (r *request) removeListed(d deletion) deletionResult {
-	result := deletionResult{Key: xmldoc.Text(d.Key), VersionID: d.VersionID}
-	object, err := r.remove(d)
+func (r *request) removeListed(d listedDeletion) deletionResult {
+	if d.VersionID != nil {
+		d.version = *d.VersionID
+	}
+	result := deletionResult{Key: xmldoc.Text(d.Key), VersionID: d.version}
+	object, err := safe.Object{}, safe.ErrBadVersion
+	if d.VersionID == nil || d.version != "" { // an empty id must not come to mean the current version
+		object, err = r.remove(d.deletion)
+	}
 	if err != nil {
 		r.logFailure(err)
 		code, message := translate(err)

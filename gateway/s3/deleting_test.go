@@ -28,3 +28,16 @@ func TestASkippedElementNeverWidensADocument(t *testing.T) {
 	g.fails(s3err.MalformedXML, "PUT /bkt?publicAccessBlock", "<PublicAccessBlockConfiguration><BlockPublicACLs>true</BlockPublicACLs></PublicAccessBlockConfiguration>")
 	g.holds("/bkt/k", "kept")
 }
+
+func TestAnIgnoredInstructionNeverBecomesAPlainWrite(t *testing.T) {
+	g := start(t)
+	g.ok("PUT /bkt/k", "kept")
+	const untouched = "If-Unmodified-Since: Sat, 01 Jan 2000 00:00:00 GMT"
+	g.fails(s3err.NotImplemented, "PUT /bkt/k", "x", untouched)
+	g.fails(s3err.NotImplemented, "PUT /bkt/k", "x", "Content-Range: bytes 1-1/4")
+	g.fails(s3err.NotImplemented, "PUT /bkt/k?x-amz-copy-source=bkt/other", "")
+	g.fails(s3err.NotImplemented, "DELETE /bkt/k", "", untouched)
+	g.fails(s3err.NotImplemented, "DELETE /bkt/k", "", "If-None-Match: "+etagOf("kept"))
+	g.ok("POST /bkt?delete", "<Delete><Object><Key>k</Key><VersionId/></Object></Delete>").lists("Code", "InvalidArgument")
+	g.holds("/bkt/k", "kept")
+}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/p2cstore/p2cstore/gateway/s3/internal/access"
+	"github.com/p2cstore/p2cstore/gateway/s3/internal/auth"
 	"github.com/p2cstore/p2cstore/gateway/s3/internal/s3err"
 )
 
@@ -134,6 +135,8 @@ func (r *request) route() (operation, error) {
 				return operation{}, s3err.InvalidArgument.With("The query names two operations, %s and %s.", min(name, wanted.subresource), max(name, wanted.subresource))
 			}
 			wanted.subresource = name
+		case !reads && r.signature.Place != auth.InQuery && strings.HasPrefix(strings.ToLower(name), "x-amz-"):
+			return operation{}, s3err.NotImplemented.With("Only a presigned URL can have %.64q in its query. Send it as a header.", name)
 		case slices.Contains(arguments, name), strings.HasPrefix(strings.ToLower(name), "x-"):
 		case reads && (wanted.level == atObject || r.query.Get(name) != ""):
 			// Links carry all sorts of parameters, and a read harms nothing.
@@ -153,6 +156,22 @@ func (r *request) route() (operation, error) {
 		return op, s3err.InvalidArgument.With("partNumber belongs only to the PUT of a part, with its uploadId.")
 	case r.version != "" && !reads && (op.action == access.PutObject || wanted.level != atObject):
 		return op, s3err.InvalidArgument.With("This operation does not accept a version id.")
+	case !reads:
+		return op, r.checkWriteHeaders()
 	}
 	return op, nil
+}
+
+// checkWriteHeaders refuses the headers that would narrow a write if we honoured them.
+func (r *request) checkWriteHeaders() error {
+	lacking := []string{"Content-Range", "If-Unmodified-Since"}
+	if r.http.Method == http.MethodDelete {
+		lacking = append(lacking, "If-None-Match")
+	}
+	for _, name := range lacking {
+		if r.header[name] != nil {
+			return s3err.NotImplemented.With("%s is not supported on a %s.", name, r.http.Method)
+		}
+	}
+	return nil
 }
