@@ -13,8 +13,7 @@ import (
 const (
 	kindLocal = "local"
 
-	// How long a backend that failed a put is chosen only as a last resort.
-	putPenalty = 30 * time.Second
+	putPenalty = time.Minute
 	// How long a sight of a remote marker vouches for the puts that follow.
 	markerTrust = time.Second
 )
@@ -46,13 +45,13 @@ type attached struct {
 	pool *Pool
 
 	// Guarded by the pool's lock.
-	id       ID    // from the marker, or presumed from the records while there is none
-	known    bool  // a marker was here once, so a new one is not made unasked
-	problem  error // why it is offline
-	free     int64 // -1 if unknown
-	putAfter time.Time
-	probing  chan struct{} // closed when the probe in progress ends
-	probed   time.Time
+	id      ID    // from the marker, or presumed from the records while there is none
+	known   bool  // a marker was here once, so a new one is not made unasked
+	problem error // why it is offline
+	free    int64 // -1 if unknown
+	penalty penalty
+	probing chan struct{} // closed when the probe in progress ends
+	probed  time.Time
 
 	room      room
 	confirmed atomic.Int64 // when the marker was last seen, in Unix nanoseconds
@@ -65,7 +64,7 @@ func (b *attached) Put(ctx context.Context, name string, blob backends.Blob) err
 	b.room.estimate.Add(-blob.Size())
 	err := b.putBesideMarker(ctx, name, blob)
 	if err != nil && ctx.Err() == nil {
-		b.penalize()
+		b.penalize(err)
 	}
 	return b.observe(ctx, err)
 }
@@ -73,13 +72,25 @@ func (b *attached) Put(ctx context.Context, name string, blob backends.Blob) err
 // putData is Put for what must stay out of the reserve.
 func (b *attached) putData(ctx context.Context, name string, blob backends.Blob) error {
 	if err := b.checkRoom(ctx, blob.Size()); err != nil {
-		b.penalize()
+		b.penalize(err)
 		return err
 	}
 	return b.Put(ctx, name, blob)
 }
 
-func (b *attached) penalize() { b.pool.update(func() { b.putAfter = b.pool.now().Add(putPenalty) }) }
+// A penalty follows a failed put. For a while the backend is chosen last or,
+// if it hung or was full and so is likely to fail again, only where a write
+// would otherwise be refused.
+type penalty struct{ lastUntil, restUntil time.Time }
+
+func (b *attached) penalize(err error) {
+	b.pool.update(func() {
+		b.penalty.lastUntil = b.pool.now().Add(putPenalty)
+		if errors.Is(err, backends.ErrStalled) || errors.Is(err, backends.ErrFull) {
+			b.penalty.restUntil = b.penalty.lastUntil
+		}
+	})
+}
 
 func (b *attached) putBesideMarker(ctx context.Context, name string, blob backends.Blob) error {
 	if b.Kind == kindLocal {

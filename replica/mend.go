@@ -27,7 +27,8 @@ func (s *Store) mend(ctx context.Context, segment Segment, urgent bool) (rebuilt
 	sp := s.newSpreader(&mended, nil)
 	defer func() { sp.recycle(sp.data) }()
 	for { // Each round that fails rules out a backend.
-		cure, ok := s.view().prescribe(s.policyOf(segment), segment, sp.usable, urgent)
+		v := s.view()
+		cure, ok := v.prescribe(s.policyOf(segment), segment, func(m *member) bool { return sp.usable(m) && v.ready(m) }, urgent)
 		if !ok {
 			return 0, false, err
 		}

@@ -86,7 +86,7 @@ func (v *view) ranked(on string, usable func(*member) bool) []*member {
 	}
 	now := v.now()
 	shunned := func(m *member) int {
-		return boolInt(m.distrusted() || m.free >= 0 && m.free < nearlyFull || now.Before(m.putAfter))
+		return boolInt(m.distrusted() || m.free >= 0 && m.free < nearlyFull || now.Before(m.penalty.lastUntil))
 	}
 	slices.SortFunc(ranked, func(a, b *member) int {
 		return cmp.Or(

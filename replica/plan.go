@@ -84,8 +84,8 @@ func (v *view) refusal(policy Policy, p placement, usable func(*member) bool, ca
 // CanMatch says whether a segment is readable, and a new one of its policy
 // would now be at least as safe.
 func (s *Store) CanMatch(segment Segment) bool {
-	v, now := s.view(), s.now()
-	p := v.place(s.policyOf(segment), func(m *member) bool { return m.online() && !now.Before(m.putAfter) })
+	v := s.view()
+	p := v.place(s.policyOf(segment), v.ready)
 	tolerance := v.tolerance(segment.Layouts, v.sound)
 	return tolerance >= 0 && p.writable() && p.tolerance >= min(tolerance, s.Tolerance(segment.Policy))
 }

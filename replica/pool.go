@@ -143,6 +143,15 @@ func (p *Pool) judge(id ID, honest bool) {
 	})
 }
 
+// pardon lets a user's command try every backend again.
+func (p *Pool) pardon() {
+	p.update(func() {
+		for _, b := range p.attached {
+			b.penalty = penalty{}
+		}
+	})
+}
+
 // GiveUp starts to drain a backend.
 func (p *Pool) GiveUp(id ID) { p.updateStanding(id, func(s *Standing) { s.GivenUp = true }) }
 
@@ -158,7 +167,7 @@ func (p *Pool) setProblem(b *attached, problem error) {
 	switch {
 	case problem == nil && b.problem != nil && !errors.Is(b.problem, errNotProbed):
 		p.log.Info("backend is online", "backend", b.Name)
-		b.putAfter = time.Time{}
+		b.penalty.lastUntil = time.Time{}
 	case problem != nil && b.problem == nil:
 		p.log.Warn("backend is offline", "backend", b.Name, "reason", problem)
 	}
@@ -195,7 +204,7 @@ func (p *Pool) update(change func()) {
 	for _, b := range p.attached {
 		m := &member{
 			BackendRecord: BackendRecord{b.id, b.Name, b.Kind, b.Location, b.Domain, b.Tags, b.Fallback, p.records[b.id].Service},
-			backend:       b, price: b.Price, problem: b.problem, free: b.free, putAfter: b.putAfter,
+			backend:       b, price: b.Price, problem: b.problem, free: b.free, penalty: b.penalty,
 		}
 		if p.holder(b.id) == b {
 			v.add(m)

@@ -28,6 +28,7 @@ type Reader struct {
 	ahead     []*fetch
 	current   *fetch
 	err       error
+	slow      []ID // backends that Preflight has given up asking
 }
 
 type fetch struct {
@@ -177,7 +178,7 @@ func (r *Reader) preflight(segment Segment, extent Extent) error {
 	for at := extent.Offset; at < extent.Offset+extent.Length; at += size - at%size {
 		shard := segment.held(layout, int(at/size))
 		m := v.member(shard.Backend)
-		if v.sound(shard.Shard) && (m.Kind != kindLocal || statShard(r.ctx, m, shard) == nil) {
+		if v.sound(shard.Shard) && (m.Kind != kindLocal || !r.seemsMissing(m, shard)) {
 			continue
 		}
 		if m.Kind != kindLocal && v.tolerance(segment.Layouts, v.sound) >= 0 {
@@ -190,4 +191,19 @@ func (r *Reader) preflight(segment Segment, extent Extent) error {
 		r.store.buffers.Put(w.buffer)
 	}
 	return nil
+}
+
+// seemsMissing does not wait for a slow disk: the read itself will hedge that.
+func (r *Reader) seemsMissing(m *member, shard HeldShard) bool {
+	if slices.Contains(r.slow, m.ID) {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(r.ctx, 4*minHedge)
+	defer cancel()
+	err := statShard(ctx, m, shard)
+	if ctx.Err() != nil {
+		r.slow = append(r.slow, m.ID)
+		return false
+	}
+	return err != nil
 }

@@ -50,6 +50,7 @@ type Repaired struct {
 func (s *Store) Repair(ctx context.Context, o RepairOptions) (Repaired, error) {
 	r := &repair{store: s, RepairOptions: o}
 	if o.Urgent {
+		s.pardon()
 		if err := r.recheckLost(ctx); err != nil {
 			return r.Repaired, err
 		}
@@ -104,7 +105,7 @@ func (r *repair) inNeed(ctx context.Context) ([]ID, error) {
 	v, tolerance := r.store.view(), map[ID]int{}
 	var shapes []ID
 	for _, shape := range all {
-		if _, ok := v.prescribe(r.store.policyOf(shape.Example), shape.Example, (*member).online, r.Urgent); ok {
+		if _, ok := v.prescribe(r.store.policyOf(shape.Example), shape.Example, v.ready, r.Urgent); ok {
 			id := shape.Example.Shape()
 			shapes, tolerance[id] = append(shapes, id), v.tolerance(shape.Example.Layouts, v.sound)
 		}

@@ -45,7 +45,10 @@ func (sp *spreader) recycle(buffer []byte) {
 
 func (s *Store) placeOrRefuse(ctx context.Context, policy Policy, usable func(*member) bool, causes []error) (*view, placement, error) {
 	v := s.view()
-	p := v.place(policy, usable)
+	p := v.place(policy, func(m *member) bool { return usable(m) && v.ready(m) })
+	if !p.writable() {
+		p = v.place(policy, usable)
+	}
 	if !p.writable() {
 		s.Revive(ctx)
 		v = s.view()

@@ -25,12 +25,12 @@ type view struct {
 type member struct {
 	BackendRecord
 	Standing
-	backend  *attached // nil if it is only on record
-	price    Price
-	problem  error
-	free     int64
-	putAfter time.Time
-	leaving  bool // takes no new shards, and gives up those it has
+	backend *attached // nil if it is only on record
+	price   Price
+	problem error
+	free    int64
+	penalty penalty
+	leaving bool // takes no new shards, and gives up those it has
 }
 
 func (v *view) add(m *member) {
@@ -80,6 +80,9 @@ func (v *view) named(name string) (*member, error) {
 func (v *view) awaited(m *member) bool {
 	return m.online() || !m.OfflineSince.IsZero() && v.now().Sub(m.OfflineSince) < v.offlineGrace
 }
+
+// ready says whether a backend is online, and not resting after a put that hung or found it full.
+func (v *view) ready(m *member) bool { return m.online() && !v.now().Before(m.penalty.restUntil) }
 
 func (m *member) online() bool { return m.problem == nil }
 

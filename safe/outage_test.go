@@ -2,7 +2,9 @@ package safe
 
 import (
 	"bytes"
+	"errors"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -89,6 +91,48 @@ func TestFailedShardGoesToASpare(t *testing.T) {
 	w.want(codes == "4+2" && strings.Join(on, "") == "b2b3b4b5b6b7", "got %s on %v", codes, on)
 }
 
+func TestBackendThatHangsOrIsFullIsNotTriedForEveryWrite(t *testing.T) {
+	for _, fault := range []faulty.Fault{faulty.Stall, faulty.Full} {
+		w := newWorld(t, 6, hardened)
+		var tries atomic.Int32
+		w.plan(func(c faulty.Call) faulty.Fault {
+			if !c.Is(faulty.Put, "/data/") {
+				return faulty.None
+			}
+			tries.Add(1)
+			return fault
+		}, 0)
+		for range 3 {
+			w.put("k", content(1, 50_000))
+			w.routine() // Its marker answers, so it is online again.
+		}
+		w.want(tries.Load() == 1, "it was tried %d times", tries.Load())
+		w.wantCodes("k", "3+2")
+		w.up()
+		w.pass(2 * time.Minute)
+		w.routine()
+		w.wantCodes("k", "4+2")
+	}
+}
+
+func TestReadDoesNotWaitForAHungDisk(t *testing.T) {
+	w := newWorld(t, 3, code(2, 1))
+	w.put("k", content(1, 3<<20))
+	for i := range w.disks {
+		w.plan(faulty.Always(faulty.Stall), i) // It has no stall timeout.
+		r, err := w.safe().Get(w.ctx, "k", GetOptions{})
+		w.must(err)
+		w.must(errors.Join(r.Prime(), r.Close()))
+		w.up()
+	}
+}
+
+func hardened(w *world) {
+	for _, d := range w.disks {
+		d.spec.Driver = backends.Harden(d.Backend, backends.Limits{StallTimeout: time.Second})
+	}
+}
+
 func TestRefusedWriteLeavesTheOldObjectReadable(t *testing.T) {
 	for name, c := range map[string]struct {
 		plan func(faulty.Call) faulty.Fault
@@ -99,11 +143,7 @@ func TestRefusedWriteLeavesTheOldObjectReadable(t *testing.T) {
 		"reply lost": {faulty.On(faulty.Put, "/log/", faulty.FailAfter), faulty.ErrInjected},
 	} {
 		t.Run(name, func(t *testing.T) {
-			w := newWorld(t, 3, func(w *world) {
-				for _, d := range w.disks {
-					d.spec.Driver = backends.Harden(d.Backend, backends.Limits{StallTimeout: 300 * time.Millisecond})
-				}
-			})
+			w := newWorld(t, 3, hardened)
 			stored := w.fill()
 			for _, size := range []int{10, 100_000} {
 				w.plan(c.plan, 0, 1)
