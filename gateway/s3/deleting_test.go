@@ -1,9 +1,12 @@
 package s3
 
 import (
+	"context"
 	"testing"
+	"time"
 
 	"github.com/p2cstore/p2cstore/gateway/s3/internal/s3err"
+	"github.com/p2cstore/p2cstore/safe"
 )
 
 func TestASkippedElementNeverWidensADocument(t *testing.T) {
@@ -40,4 +43,24 @@ func TestAnIgnoredInstructionNeverBecomesAPlainWrite(t *testing.T) {
 	g.fails(s3err.NotImplemented, "DELETE /bkt/k", "", "If-None-Match: "+etagOf("kept"))
 	g.ok("POST /bkt?delete", "<Delete><Object><Key>k</Key><VersionId/></Object></Delete>").lists("Code", "InvalidArgument")
 	g.holds("/bkt/k", "kept")
+}
+
+func TestLifecycleKeepsItsCountWhenTheNullVersionMoves(t *testing.T) {
+	g := start(t)
+	g.ok("PUT /bkt/k", "null")
+	g.setVersioning("Enabled")
+	one, two := g.ok("PUT /bkt/k", "one").version(), g.ok("PUT /bkt/k", "two").version()
+	g.setVersioning("Suspended")
+	g.fill("l")
+	g.setLifecycle("<Filter/><NoncurrentVersionExpiration><NoncurrentDays>1</NoncurrentDays><NewerNoncurrentVersions>2</NewerNoncurrentVersions></NoncurrentVersionExpiration>")
+	s, err := g.store.Safe("bkt")
+	must(t, err)
+	pass := &lifecyclePass{handler: g.handler, safe: s, now: time.Now().Add(9 * day)}
+	must(t, eachPage(t.Context(), pass, func(ctx context.Context, options safe.ListOptions) (safe.Page[safe.Object], error) {
+		if options.Limit = 3; options.AfterID == safe.NullVersion {
+			g.ok("PUT /bkt/k", "replaced")
+		}
+		return s.ListVersions(ctx, options)
+	}, pass.expireVersions))
+	g.ok("GET /bkt?versions&prefix=k", "").lists("VersionId", "null", two, one)
 }

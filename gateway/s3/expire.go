@@ -35,6 +35,7 @@ type lifecyclePass struct {
 
 	previous   safe.Object // in the listing: by key, then newest first
 	noncurrent int         // how many noncurrent versions of its key were seen
+	spared     string      // a key whose listing started over, which waits for the next pass
 }
 
 func subjectOf(object *safe.Object) lifecycle.Subject {
@@ -76,6 +77,10 @@ func eachPage[T any](ctx context.Context, p *lifecyclePass, list func(context.Co
 }
 
 func (p *lifecyclePass) expireVersions(ctx context.Context, versions, following []safe.Object) error {
+	// A page resumes behind the null version, which moves to the top of its key when it is replaced.
+	if len(versions) > 0 && p.previous.Version == safe.NullVersion && versions[0].Name == p.previous.Name && versions[0].Modified.After(p.previous.Modified) {
+		p.spared = p.previous.Name
+	}
 	var group errgroup.Group
 	group.SetLimit(deletesAtOnce)
 	for i, version := range versions {
@@ -83,7 +88,7 @@ func (p *lifecyclePass) expireVersions(ctx context.Context, versions, following 
 		if len(rest) == 0 {
 			rest = following
 		}
-		if p.due(&version, len(rest) > 0 && rest[0].Name == version.Name).By(p.now) {
+		if version.Name != p.spared && p.due(&version, len(rest) > 0 && rest[0].Name == version.Name).By(p.now) {
 			group.Go(func() error { return p.expire(ctx, version) })
 		}
 		p.previous = version
