@@ -149,3 +149,25 @@ func FuzzNothingPassesWithoutTheSecret(f *testing.F) {
 		}
 	})
 }
+
+func TestVersion2SignsNothingThatIsFoldedAway(t *testing.T) {
+	presign := func(query string) *http.Request {
+		r := httptest.NewRequestWithContext(t.Context(), http.MethodPut, "http://s3.test/b/k?"+query, nil)
+		r.Header.Set("X-Amz-Meta-A", "b")
+		r.Header.Set("X-Amz-Object-Lock-Legal-Hold", "ON")
+		return signer.PreSignV2(*r, accessKey, secretKey, 600, false)
+	}
+	inHeader, inName, inQuery := presign(""), presign(""), presign("response-expires=0&versionId=1")
+	inHeader.Header, inName.Header = http.Header{}, http.Header{}
+	inHeader.URL.RawQuery += "&x-amz-meta-a=b%0Ax-amz-object-lock-legal-hold:ON"
+	inName.URL.RawQuery += "&x-amz-meta-a:b%0Ax-amz-object-lock-legal-hold=ON"
+	inQuery.URL.RawQuery = strings.Replace(inQuery.URL.RawQuery, "=0&versionId=1", "=0%26versionId%3D1", 1)
+	for _, r := range []*http.Request{inHeader, inName, inQuery} {
+		if _, err := verify(r, time.Now()); !errors.Is(err, s3err.AccessDenied) {
+			t.Errorf("%s: got %v", r.URL, err)
+		}
+	}
+	if _, err := verify(presign("response-content-disposition=a%26b"), time.Now()); err != nil {
+		t.Fatal(err)
+	}
+}

@@ -1,9 +1,11 @@
 package auth
 
 import (
+	"cmp"
 	"crypto/hmac"
 	"crypto/sha1"
 	"encoding/base64"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,7 +28,7 @@ func (v *Verifier) verifyV2Header(r Request, credentials string, now time.Time) 
 		return Result{}, s3err.InvalidArgument.With("The Authorization header must have the form AWS ACCESSKEY:SIGNATURE.")
 	}
 	signed, err := requestTime(r.HTTP.Header, now)
-	if err != nil {
+	if err := cmp.Or(err, checkUnambiguous(r.Query)); err != nil {
 		return Result{}, err
 	}
 	date := r.HTTP.Header.Get("Date")
@@ -45,9 +47,31 @@ func (v *Verifier) verifyV2Query(r Request, now time.Time) (Result, error) {
 	if now.Unix() > expires {
 		return Result{}, s3err.AccessDenied.With("Request has expired")
 	}
+	if err := checkUnambiguous(r.Query); err != nil {
+		return Result{}, err
+	}
 	hoist(r)
 	result := Result{AccessKey: r.Query.Get("AWSAccessKeyId"), Version: V2, Place: InQuery}
 	return v.checkV2(result, r.Query.Get("Signature"), v2Strings(r, r.Query.Get("Expires"))...)
+}
+
+// checkUnambiguous refuses a parameter that reads as two in the string to sign,
+// which escapes nothing: the second would be signed and yet have no effect.
+func checkUnambiguous(query url.Values) error {
+	for name, values := range query {
+		value := strings.Join(values, ",")
+		folds := hasAmzPrefix(name) && (strings.ContainsAny(name, ":\n") || strings.Contains(value, "\n"))
+		if slices.Contains(v2Signed, name) {
+			folds = slices.ContainsFunc(strings.Split(value, "&")[1:], func(rest string) bool {
+				inner, _, _ := strings.Cut(rest, "=")
+				return slices.Contains(v2Signed, inner)
+			})
+		}
+		if folds {
+			return s3err.AccessDenied.With("Signature Version 2 cannot sign this value of %.64q. Use Version 4.", name)
+		}
+	}
+	return nil
 }
 
 func (v *Verifier) checkV2(result Result, signature string, candidates ...string) (Result, error) {
