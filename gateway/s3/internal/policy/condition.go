@@ -145,6 +145,11 @@ func (c condition) holds(facts Facts) bool {
 	return slices.ContainsFunc(actual, passes)
 }
 
+// isPrivate reports whether all of a wide network is private: only fc00::/7 and its parts can be.
+func isPrivate(network netip.Prefix) bool {
+	return network.Addr().Is6() && !network.Addr().Is4In6() && network.Bits() >= 7 && network.Addr().IsPrivate()
+}
+
 // confines reports whether the condition keeps the general public out.
 func (c condition) confines() bool {
 	if c.negated || c.ifExists || c.forAll || c.operator == "Null" {
@@ -154,11 +159,11 @@ func (c condition) confines() bool {
 	case "aws:sourceip":
 		return c.operator == "IpAddress" && !slices.ContainsFunc(c.values, func(value string) bool {
 			network, err := parseNetwork(value)
-			return err != nil || network.Bits() < network.Addr().BitLen()/4 && !network.Addr().IsPrivate()
+			return err != nil || network.Bits() < network.Addr().BitLen()/4 && !isPrivate(network)
 		})
 	case "aws:userid", "aws:username", "aws:principalarn", "aws:principalaccount":
 		return !slices.ContainsFunc(c.values, func(value string) bool {
-			return strings.ContainsAny(value, "*?$") || value == "anonymous"
+			return strings.ContainsAny(value, "*?$") || strings.EqualFold(value, "anonymous")
 		})
 	}
 	return false

@@ -165,3 +165,16 @@ func FuzzGlobAgreesWithRegexp(f *testing.F) {
 		}
 	})
 }
+
+func TestPublicInDisguise(t *testing.T) {
+	for condition, want := range map[string]bool{
+		`"IpAddress":{"aws:SourceIp":"10.0.0.0/0"}`:           true,
+		`"IpAddress":{"aws:SourceIp":"fd00::/0"}`:             true,
+		`"IpAddress":{"aws:SourceIp":"fd00::/8"}`:             false,
+		`"StringEqualsIgnoreCase":{"aws:userid":"Anonymous"}`: true,
+	} {
+		if got := mustParse(t, allowIf(condition)).Public(); got != want {
+			t.Errorf("%s: got %v", condition, got)
+		}
+	}
+}
