@@ -72,6 +72,8 @@ func (k Key) validate() error {
 		return fmt.Errorf("%w: the name %q must be 1 to 64 letters, digits and . _ @ -, starting with a letter or digit", ErrInvalid, k.Name)
 	case strings.EqualFold(k.Name, Root):
 		return fmt.Errorf("%w: the name %q is taken by the root key; choose another", ErrInvalid, k.Name)
+	case strings.EqualFold(k.Name, "anonymous"):
+		return fmt.Errorf("%w: in a bucket policy the name %q means everyone; choose another", ErrInvalid, k.Name)
 	case k.Safe != "" && !safeName.MatchString(k.Safe):
 		return fmt.Errorf("%w: %q cannot name a safe: use 1 to 63 of a-z 0-9 . -", ErrInvalid, k.Safe)
 	case k.Prefix != "" && k.Safe == "":

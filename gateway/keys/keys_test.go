@@ -60,7 +60,7 @@ func TestRoot(t *testing.T) {
 func TestInvalidKeys(t *testing.T) {
 	ring := New(openStore(t), "ROOT", "secret")
 	for _, key := range []Key{
-		{}, {Name: "Root"}, {Name: "a:b"}, {Name: "a\n"}, {Name: strings.Repeat("a", 65)},
+		{}, {Name: "Root"}, {Name: "anonymous"}, {Name: "a:b"}, {Name: "a\n"}, {Name: strings.Repeat("a", 65)},
 		{Name: "a", Safe: "S/x"}, {Name: "a", Prefix: "p/"}, {Name: "a", Safe: "s", Prefix: "\xff"},
 	} {
 		if _, err := ring.Create(t.Context(), key); !errors.Is(err, ErrInvalid) {
