@@ -137,7 +137,7 @@ func (r *request) selectPart(object *safe.Object) (selection, error) {
 		return selection{}, err
 	}
 	if number > max(len(object.Parts), 1) {
-		return selection{}, s3err.InvalidPartNumber
+		return selection{}, s3err.InvalidPart.With("The object has no part %d.", number)
 	}
 	selected := selection{Range: byterange.Range{Length: object.Size}}
 	if len(object.Parts) > 0 {

@@ -74,7 +74,7 @@ func TestMultipartUpload(t *testing.T) {
 	g.fails(s3err.NoSuchUpload, "POST "+u.target, u.list(1))
 	g.holds("/bkt/d/k", first+second, "X-Amz-Checksum-Mode: ENABLED").has("ETag: "+etag, "X-Amz-Meta-M: v", sumHeader(checksum.CRC64NVME, first+second))
 	g.holds("/bkt/d/k?partNumber=2", second).has("X-Amz-Mp-Parts-Count: 2", "ETag: "+etag)
-	g.fails(s3err.InvalidPartNumber, "GET /bkt/d/k?partNumber=3", "")
+	g.fails(s3err.InvalidPart, "GET /bkt/d/k?partNumber=3", "")
 	g.ok("GET /bkt/d/k?attributes", "", "X-Amz-Object-Attributes: ObjectParts", "X-Amz-Max-Parts: 1").lists("PartsCount", "2").lists("Size", fmt.Sprint(minPartSize))
 	g.ok("GET /bkt?uploads", "").lists("UploadId")
 }

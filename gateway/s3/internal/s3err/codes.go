@@ -25,7 +25,6 @@ const (
 	InvalidDigest
 	InvalidEncryptionAlgorithmError
 	InvalidPart
-	InvalidPartNumber
 	InvalidPartOrder
 	InvalidPolicyDocument
 	InvalidRange
@@ -99,7 +98,6 @@ var table = [...]struct {
 	InvalidDigest:                           {"InvalidDigest", 400, "The Content-MD5 is not the base64 of 16 bytes."},
 	InvalidEncryptionAlgorithmError:         {"InvalidEncryptionAlgorithmError", 400, "The encryption algorithm must be AES256."},
 	InvalidPart:                             {"InvalidPart", 400, "A part was not found, or its ETag or checksum does not match."},
-	InvalidPartNumber:                       {"InvalidPartNumber", 416, "The object has no part of this number."},
 	InvalidPartOrder:                        {"InvalidPartOrder", 400, "The parts must be listed in ascending order."},
 	InvalidPolicyDocument:                   {"InvalidPolicyDocument", 400, "The policy of the form is not valid."},
 	InvalidRange:                            {"InvalidRange", 416, "The requested range is not satisfiable."},
