@@ -80,7 +80,7 @@ func decodeToken(token string) (string, error) {
 
 // objectElement is an object, a version or a delete marker in a listing.
 type objectElement struct {
-	XMLName           xml.Name
+	kind              string // the element's name
 	Key               xmldoc.Text
 	VersionID         string `xml:"VersionId,omitempty"`
 	IsLatest          *bool
@@ -93,11 +93,17 @@ type objectElement struct {
 	Owner             *acl.Owner
 }
 
+// MarshalXML names the element. An XMLName field would take it out of the document's namespace.
+func (e objectElement) MarshalXML(encoder *xml.Encoder, _ xml.StartElement) error {
+	type plain objectElement
+	return encoder.EncodeElement(plain(e), xml.StartElement{Name: xml.Name{Local: e.kind}})
+}
+
 func (r *request) objectElements(l *listing, objects []safe.Object, name string, withOwner bool) []objectElement {
 	elements := make([]objectElement, len(objects))
 	for i := range objects {
 		object, e := &objects[i], &elements[i]
-		*e = objectElement{XMLName: xml.Name{Local: name}, Key: l.encode(object.Name), LastModified: xmldoc.Time(modified(object))}
+		*e = objectElement{kind: name, Key: l.encode(object.Name), LastModified: xmldoc.Time(modified(object))}
 		if withOwner {
 			e.Owner = acl.NewOwner(r.bucket.ownerOf(object.Attributes))
 		}
@@ -105,7 +111,7 @@ func (r *request) objectElements(l *listing, objects []safe.Object, name string,
 			e.VersionID, e.IsLatest = object.Version, &object.Latest
 		}
 		if object.DeleteMarker {
-			e.XMLName.Local = "DeleteMarker"
+			e.kind = "DeleteMarker"
 			continue
 		}
 		e.ETag, e.Size, e.StorageClass = xmldoc.Text(quote(object.ETag)), &object.Size, classOf(object.Attributes)

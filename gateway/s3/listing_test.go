@@ -60,6 +60,19 @@ func TestURLEncodedListings(t *testing.T) {
 	g.ok("GET /bkt?encoding-type=url&list-type=2&prefix=a%2B&start-after=a%2Bb", "").lists("Prefix", "a%2B").lists("StartAfter", "a%2Bb").lists("Key", "a%2Bb/c")
 }
 
+func TestAListingHasOneNamespace(t *testing.T) {
+	g := start(t)
+	g.setVersioning("Enabled")
+	g.fill("k", "d/k")
+	g.ok("DELETE /bkt/gone", "")
+	g.startUpload("/bkt/u")
+	for query, element := range map[string]string{"list-type=1": "<Contents>", "list-type=2": "<Contents>", "versions": "<DeleteMarker>", "uploads": "<Upload>"} {
+		if body := g.ok("GET /bkt?delimiter=/&"+query, "").body; strings.Count(body, "xmlns") != 1 || !strings.Contains(body, element) {
+			t.Errorf("%s: %s", query, body)
+		}
+	}
+}
+
 // BenchmarkListPage lists a bucket in which half of the keys are behind delete
 // markers, which sort first, and the other half are in ten folders.
 func BenchmarkListPage(b *testing.B) {
