@@ -71,6 +71,10 @@ func TestAKeyLimitedToAPrefix(t *testing.T) {
 	narrow.denied("GET /bkt?policy&prefix=d/", "")
 	narrow.fails(s3err.NoSuchKey, "GET /bkt/d/missing", "")
 	narrow.denied("GET /bkt/missing", "")
+	for _, name := range []string{"other", "missing"} {
+		narrow.denied("GET /"+name+"/k", "")
+		narrow.denied("PUT /bkt/d/copy", "", "X-Amz-Copy-Source: "+name+"/k")
+	}
 	narrow.ok("PUT /bkt/d/copy", "", "X-Amz-Copy-Source: bkt/d/k")
 	narrow.denied("PUT /bkt/d/copy", "", "X-Amz-Copy-Source: bkt/secret")
 	narrow.denied("PUT "+narrow.startUpload("/bkt/d/u").target+"&partNumber=1", "", "X-Amz-Copy-Source: bkt/secret")

@@ -105,6 +105,14 @@ func (r *request) authorizeAbsence(q question) error {
 	return r.authorize(q)
 }
 
+// bucketError returns what the caller may learn of an error from loading a bucket.
+func (r *request) bucketError(name string, err error) error {
+	if !r.caller.Sees(name) {
+		return s3err.AccessDenied
+	}
+	return err
+}
+
 // lookupError returns what the caller may learn of an error from looking up q's object.
 func (r *request) lookupError(q question, err error) error {
 	missing := errors.Is(err, safe.ErrNotFound)

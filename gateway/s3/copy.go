@@ -43,7 +43,7 @@ func (r *request) openSource(rangeHeader string) (*source, error) {
 	}
 	from, err := r.loadBucket(named.bucket)
 	if err != nil {
-		return nil, err
+		return nil, r.bucketError(named.bucket, err)
 	}
 	if err := from.checkOwner(r.header.Get("X-Amz-Source-Expected-Bucket-Owner")); err != nil {
 		return nil, err

@@ -124,7 +124,7 @@ func (r *request) serve() error {
 		return err
 	}
 	if bucketErr != nil && !op.makesBucket {
-		return bucketErr
+		return r.bucketError(r.bucketName, bucketErr)
 	}
 	if err := r.bucket.checkOwner(r.header.Get("X-Amz-Expected-Bucket-Owner")); err != nil {
 		return err
