@@ -1,6 +1,7 @@
 package s3
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/base64"
@@ -19,6 +20,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 
+	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/gateway/keys"
 	"github.com/p2cstore/p2cstore/gateway/s3/internal/auth"
 	"github.com/p2cstore/p2cstore/gateway/s3/internal/checksum"
@@ -39,6 +41,8 @@ type setup struct {
 	tls, http2 bool
 	patience   time.Duration
 	rules      []safe.Rule
+	memory     int64
+	driver     backends.Backend // in place of the disk in memory
 	recoverOf  *gateway
 }
 
@@ -77,10 +81,10 @@ func startWith(t testing.TB, s setup) *gateway {
 		g.secret, g.disk = s.recoverOf.secret, s.recoverOf.disk
 	}
 	var err error
-	g.store, err = safe.Open(t.Context(), safe.Options{Dir: t.TempDir(), Key: g.secret, Recover: s.recoverOf != nil, Rules: s.rules})
+	g.store, err = safe.Open(t.Context(), safe.Options{Dir: t.TempDir(), Key: g.secret, Recover: s.recoverOf != nil, Rules: s.rules, Memory: s.memory})
 	must(t, err)
 	t.Cleanup(g.stop)
-	g.store.Attach(replica.BackendSpec{Name: "disk", Kind: "local", Location: "memory", Driver: g.disk})
+	g.store.Attach(replica.BackendSpec{Name: "disk", Kind: "local", Location: "memory", Driver: cmp.Or[backends.Backend](s.driver, g.disk)})
 	must(t, g.store.Sync(t.Context()))
 
 	g.ring = keys.New(g.store, rootAccessKey, rootSecretKey)
