@@ -33,12 +33,13 @@ func (c *collection) compact(ctx context.Context, safe *Safe) error {
 		}
 		byPolicy := map[string][]index.Segment{}
 		for _, segment := range page {
+			switch {
 			// A pinned one may be a pack whose other writers have yet to commit.
-			if tried[segment.ID] || safe.store.replica.Pinned(segment.ID) || !safe.store.compactable(segment) {
+			case tried[segment.ID] || safe.store.replica.Pinned(segment.ID) || !safe.store.compactable(segment):
 				stuck++
-			} else if c.DryRun {
+			case c.DryRun:
 				stuck, c.Compacted = stuck+1, c.Compacted+1
-			} else {
+			default:
 				byPolicy[segment.Policy] = append(byPolicy[segment.Policy], segment)
 			}
 		}

@@ -41,7 +41,8 @@ func (s *Store) readFrames(body io.Reader, o PutOptions, use func(buffer *frameB
 	for held, last := 0, false; !last; held = copy(buffer.plain[:], buffer.plain[seal.FrameSize:]) {
 		for held < len(buffer.plain) && !last {
 			n, err := body.Read(buffer.plain[held:])
-			if held, last = held+n, err == io.EOF; err != nil && !last { //nolint:errorlint // Only a bare EOF is a clean end.
+			// Only a bare EOF is a clean end.
+			if held, last = held+n, err == io.EOF; err != nil && !last {
 				return d, fmt.Errorf("reading the body: %w", err)
 			}
 		}

@@ -26,7 +26,8 @@ func TestRecoveryKeyAsPeopleCopyIt(t *testing.T) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
 	}
-	if shown := fmt.Sprintf("%v %+v %#v", key, Options{Key: key}, key); strings.Contains(shown, fmt.Sprint(key.secret[:4])[1:8]) {
+	hidden := struct{ key RecoveryKey }{key} // fmt calls no method of an unexported field.
+	if shown := fmt.Sprintf("%v %+v %v", key, Options{Key: key}, hidden); strings.Contains(shown, fmt.Sprint(*key.secret)) {
 		t.Errorf("the key prints as %s", shown)
 	}
 }

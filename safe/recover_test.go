@@ -25,9 +25,9 @@ func (w *world) wantReadOnly(reason string) {
 	w.want(len(w.collect(0).Problems) > 0 && w.stored("") >= before, "a read-only home collected something")
 }
 
-// entries returns the names of the test safe's log blobs on a backend, oldest first.
-func (w *world) entries(disk int) []string {
-	return slices.Sorted(maps.Keys(w.disks[disk].blobs(w.safe().id.String() + "/log/")))
+// entries returns the names of the test safe's log blobs on b0, oldest first.
+func (w *world) entries() []string {
+	return slices.Sorted(maps.Keys(w.disks[0].blobs(w.safe().id.String() + "/log/")))
 }
 
 func TestRecoveryBringsBackEverythingAndWritesNothing(t *testing.T) {
@@ -164,7 +164,7 @@ func TestDamagedNewestEntryIsNotTakenForTheEnd(t *testing.T) {
 	w := newWorld(t, 3)
 	w.fill()
 	w.quiet()
-	entries := w.entries(0)
+	entries := w.entries()
 	for _, d := range w.disks {
 		d.rot(entries[len(entries)-1])
 	}
@@ -180,7 +180,7 @@ func TestGapIsReportedAndWhatFollowsCanBeSalvaged(t *testing.T) {
 		w.put(fmt.Sprint(i), stored[fmt.Sprint(i)])
 		w.restart() // So the lost entry is a whole epoch.
 	}
-	lost := w.entries(0)[3]
+	lost := w.entries()[3]
 	for _, d := range w.disks {
 		d.erase(lost)
 	}
@@ -231,7 +231,7 @@ func TestHomeFromAnOldBackupCatchesUpBeforeItCollects(t *testing.T) {
 			stored := w.fill()
 			if shrink {
 				w.collect(0)
-				w.want(strings.Contains(w.entries(0)[0], "-c-"), "no checkpoint: %q", w.entries(0))
+				w.want(strings.Contains(w.entries()[0], "-c-"), "no checkpoint: %q", w.entries())
 			}
 			w.stop()
 			w.options.Dir = backup
@@ -284,11 +284,11 @@ func TestLogStaysSmall(t *testing.T) {
 			w.must(c.keepLogs(w.ctx))
 		}
 	}
-	w.want(len(w.entries(0)) < 300, "the log has %d blobs", len(w.entries(0)))
+	w.want(len(w.entries()) < 300, "the log has %d blobs", len(w.entries()))
 	w.recover()
 	w.wantExactly(stored)
 	w.collect(0)
-	w.want(len(w.entries(0)) == 2 && w.stored("/log/") < 2*100*4400, "the log has %d blobs of %d bytes", len(w.entries(0)), w.stored("/log/"))
+	w.want(len(w.entries()) == 2 && w.stored("/log/") < 2*100*4400, "the log has %d blobs of %d bytes", len(w.entries()), w.stored("/log/"))
 	w.recover()
 	w.wantExactly(stored)
 }
@@ -306,7 +306,7 @@ func TestMergedRunsOfManyEpochsAreRecovered(t *testing.T) {
 		}
 	}
 	w.must(w.safe().log.Shrink(w.ctx, false))
-	w.want(len(w.entries(0)) == 1, "got %q", w.entries(0))
+	w.want(len(w.entries()) == 1, "got %q", w.entries())
 	w.put("last", nil)
 	stored["last"] = nil
 	w.recover()
