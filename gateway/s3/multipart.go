@@ -80,11 +80,12 @@ func (r *request) setAbortDate(upload *safe.Upload) {
 func (r *request) findUpload() (*safe.Upload, error) {
 	q := r.question(r.action)
 	upload, err := r.bucket.safe.Upload(r.ctx, r.key, r.query.Get("uploadId"))
-	if err == nil {
+	switch {
+	case err == nil:
 		q.upload = &upload
-	} else if !errors.Is(err, safe.ErrNoUpload) {
+	case !errors.Is(err, safe.ErrNoUpload):
 		return nil, err
-	} else if r.http.Method == http.MethodPost {
+	case r.http.Method == http.MethodPost:
 		q.upload = r.completedUpload()
 	}
 	return &upload, cmp.Or(r.authorize(q), err)
