@@ -14,9 +14,10 @@ export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 .NOTPARALLEL:
 
 # SQLite is C translated to Go, and takes ten times as long under the race
-# detector. Our own code around it stays instrumented.
+# detector. Only that package is left out: one that uses generics would lend its
+# uninstrumented copies of them to the rest, and cause false reports.
 test: packages build lint
-	CGO_ENABLED=1 go test -race -gcflags='modernc.org/...=-race=false -d=checkptr=0' -timeout 60m ./...
+	CGO_ENABLED=1 go test -race -gcflags='modernc.org/...=-d=checkptr=0' -gcflags='modernc.org/sqlite/lib=-race=false -d=checkptr=0' -timeout 60m ./...
 
 build:
 	CGO_ENABLED=0 go build ./...
