@@ -313,3 +313,33 @@ func TestAFullStoreIsNotCalledOffline(t *testing.T) {
 		t.Fatal(got)
 	}
 }
+
+func TestDeleteByHashUncoversNoOlderVersion(t *testing.T) {
+	f := newFixture(t, safe.VersioningEnabled)
+	f.add("a", "old", 0)
+	f.add("a", "new", 0)
+	_, err := f.Delete(t.Context(), hashOf("new"))
+	must(t, err)
+	f.wantAbsent(Ref{Text: "files/a"})
+	f.wantContent(hashOf("old"), "old")
+}
+
+func TestAddRefusesADefaultSafeThatAnAccountOwns(t *testing.T) {
+	f := newFixture(t, safe.Unversioned)
+	must(t, f.files().Configure(t.Context(), func(s *safe.Settings) error {
+		s.Owner = "guest"
+		return nil
+	}))
+	if _, err := f.Add(t.Context(), DefaultSafe, "a", Upload{Size: -1}, strings.NewReader("x")); err == nil || !strings.Contains(err.Error(), `"guest"`) {
+		t.Fatalf("got %v", err)
+	}
+}
+
+func TestUpdateDoesNotDropACustomerKey(t *testing.T) {
+	f := newFixture(t, safe.Unversioned)
+	_, err := f.files().Put(t.Context(), "a", strings.NewReader("x"), safe.PutOptions{Size: 1, CustomerKey: make([]byte, 32)})
+	must(t, err)
+	if _, err := f.Update(t.Context(), Ref{Text: "files/a"}, Upload{Size: -1}, strings.NewReader("y")); err == nil || !strings.Contains(err.Error(), "customer's key") {
+		t.Fatalf("got %v", err)
+	}
+}

@@ -42,12 +42,39 @@ func removeContent(ctx context.Context, in *safe.Safe, sum []byte) ([]File, erro
 		}
 		for _, object := range objects {
 			found := match{in, object}
-			if err := found.discard(ctx); err != nil {
-				return nil, fmt.Errorf("delete %q, after %d other copies: %w", found.file().Path(), len(removed), err)
+			if err = found.discard(ctx); err == nil && object.Latest {
+				err = keepHidden(ctx, found)
+			}
+			if err != nil {
+				return nil, fmt.Errorf("delete %q%s: %w", found.file().Path(), after(removed), err)
 			}
 			removed = append(removed, found.file())
 		}
 	}
+}
+
+// keepHidden stops the version that a removed one had replaced from becoming current again.
+func keepHidden(ctx context.Context, removed match) error {
+	name := removed.object.Name
+	older, err := lookUp(ctx, removed.in, name, "")
+	if err != nil || older == nil || older.Modified.After(removed.object.Modified) ||
+		sameContent(older, &removed.object) || removed.in.Settings().Versioning != safe.VersioningEnabled {
+		return err
+	}
+	_, err = removed.in.Delete(ctx, name, safe.DeleteOptions{Owner: keys.Root, If: func(now *safe.Object) error { return unchanged(name, older, now) }})
+	return err
+}
+
+// after names what a failed deletion has removed already.
+func after(removed []File) string {
+	if len(removed) == 0 {
+		return ""
+	}
+	paths := make([]string, len(removed))
+	for i, file := range removed {
+		paths[i] = file.Path()
+	}
+	return ", after deleting " + quoteFew(paths)
 }
 
 func distinct(matches []match, label func(match) string) []string {

@@ -19,6 +19,9 @@ import (
 	"github.com/p2cstore/p2cstore/safe"
 )
 
+// DefaultSafe is where files go unless the user names a safe.
+const DefaultSafe = "files"
+
 // putOptions reads the Upload that a request describes.
 func (a *api) putOptions(r *http.Request) (safe.PutOptions, error) {
 	p := paramsOf(r)
@@ -56,6 +59,10 @@ func (a *api) add(r *http.Request) (Stored, error) {
 	if err != nil {
 		return Stored{}, fmt.Errorf("make the safe %q: %w", p.Get("safe"), err)
 	}
+	// Any account may take a free name first, and could then delete what lands there.
+	if owner := in.Settings().Owner; in.Name() == DefaultSafe && owner != "" && owner != keys.Root {
+		return Stored{}, refuse(http.StatusConflict, "the safe %q belongs to the account %q; name another with --safe", in.Name(), owner)
+	}
 	w := write{in: in, name: p.Get("name")}
 	return w.run(r.Context(), r.Body, options)
 }
@@ -74,6 +81,9 @@ func (a *api) update(r *http.Request) (Stored, error) {
 		return Stored{}, refuse(http.StatusBadRequest, "several files have that content: %s; name one as SAFE/NAME", quoteFew(paths))
 	}
 	old := matches[max(0, slices.IndexFunc(matches, func(m match) bool { return m.object.Latest }))]
+	if old.object.CustomerKey {
+		return Stored{}, refuse(http.StatusBadRequest, "%q is under a customer's key, which the new content would not be; replace it over S3", old.file().Path())
+	}
 	options.Attributes = inherit(old.object.Attributes, options.Attributes)
 	w := write{in: old.in, name: old.object.Name, replaces: &old.object}
 	stored, err := w.run(ctx, r.Body, options)

@@ -17,7 +17,7 @@ import (
 	"github.com/p2cstore/p2cstore/gateway/admin"
 )
 
-const defaultSafe = "files"
+const defaultSafe = admin.DefaultSafe
 
 // keeping holds the flags that say how an upload is kept.
 type keeping struct {
