@@ -131,7 +131,7 @@ func BenchmarkIdlePass(b *testing.B) {
 	for b.Loop() {
 		w := onFolders(b)
 		measure := func(from, to int) (pass, sweep float64) {
-			w.cared(func() { w.load(64, from, to, 5000) })
+			w.cared(func() { w.load(256, from, to, 5000) })
 			c := w.store.newCarer()
 			var passes, sweeps []float64
 			for range 11 {
