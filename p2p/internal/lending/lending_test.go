@@ -123,6 +123,8 @@ type silentSender struct {
 	owner string
 }
 
+func (silentSender) Pace(func(int) error) {}
+
 func (silentSender) Queue(wait func() error) error { return wait() }
 
 func (s silentSender) ReadBody(int64) ([][]byte, error) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"sync"
 
 	"golang.org/x/sync/semaphore"
@@ -34,12 +35,20 @@ type Exchange interface {
 type Lender struct {
 	store                    *Store
 	transfers, proofs, calls *budget
+	upload, download         *throttle
+	ledger                   ledger
 }
 
 // NewLender returns a Lender over store.
 func NewLender(store *Store) *Lender {
-	return &Lender{store: store, transfers: newBudget(transferBudget), proofs: newBudget(proofBudget), calls: newBudget(callBudget)}
+	return &Lender{
+		store: store, transfers: newBudget(transferBudget), proofs: newBudget(proofBudget), calls: newBudget(callBudget),
+		upload: newThrottle(), download: newThrottle(), ledger: ledger{log: slog.New(slog.DiscardHandler)},
+	}
 }
+
+// View returns owner's part of the store.
+func (l *Lender) View(owner string) View { return l.store.View(owner) }
 
 // Serve answers an admitted owner's request. It returns the reply's size.
 func (l *Lender) Serve(ctx context.Context, owner string, request wire.Request, x Exchange) (int64, error) {
@@ -49,6 +58,10 @@ func (l *Lender) Serve(ctx context.Context, owner string, request wire.Request, 
 	}
 	defer calls.release(1)
 	view := l.store.View(owner)
+	if l.store.isEvicting(view.id) {
+		return 0, wire.Refuse(evicting)
+	}
+	x = l.throttled(ctx, x, request.Op == wire.OpProve)
 	switch request.Op {
 	case wire.OpPut:
 		return 0, l.put(ctx, owner, request, x)
@@ -62,7 +75,7 @@ func (l *Lender) Serve(ctx context.Context, owner string, request wire.Request, 
 	case wire.OpDelete:
 		return 0, view.Delete(ctx, request.Name)
 	case wire.OpSpace:
-		return l.store.FreeSpace(ctx)
+		return view.FreeSpace(ctx)
 	case wire.OpProve:
 		return 0, l.prove(ctx, owner, request, x)
 	}

@@ -1,16 +1,17 @@
-// Package lending keeps other owners' blobs apart, and within a quota.
+// Package lending keeps other owners' blobs apart, within a quota and on each
+// owner's terms: for good if it is trusted, and on credit and a lease if it barters.
 package lending
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"hash/maphash"
 	"sync"
 
 	"golang.org/x/sync/semaphore"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
 // minCharge is what the smallest blob counts for, so that empty ones cannot
@@ -20,21 +21,25 @@ const minCharge = 4 << 10
 // A Store is a backend under a quota. Nothing else may write to that backend.
 type Store struct {
 	backend backends.Backend
-	quota   int64
 
 	// One change to a name at a time, so that the size it replaces is known.
 	names [256]*semaphore.Weighted
 	seed  maphash.Seed
 
-	mu sync.Mutex
+	mu    sync.Mutex
+	quota int64
+	// allowance is what a bartering owner may use before it has given anything.
+	allowance int64
 	// used counts blobs and reservations. Where an outcome is unknown it stays too
 	// high, until the next Open.
 	used int64
+	// accounts is by the name of an owner's folder.
+	accounts map[string]*account
 }
 
 // Open counts what backend holds.
 func Open(ctx context.Context, backend backends.Backend, quota int64) (*Store, error) {
-	s := &Store{backend: backend, quota: quota, seed: maphash.MakeSeed()}
+	s := &Store{backend: backend, quota: quota, accounts: map[string]*account{}, seed: maphash.MakeSeed()}
 	for i := range s.names {
 		s.names[i] = semaphore.NewWeighted(1)
 	}
@@ -45,17 +50,32 @@ func Open(ctx context.Context, backend backends.Backend, quota int64) (*Store, e
 		}
 	}
 	return s, backend.List(ctx, "", func(info backends.Info) error {
-		s.used += charge(info.Size)
+		s.count(info.Name, charge(info.Size))
 		return nil
 	})
 }
 
 func charge(size int64) int64 { return max(size, minCharge) }
 
-// FreeSpace returns what is left of the quota, or of the disk if that is less.
-func (s *Store) FreeSpace(ctx context.Context) (int64, error) {
+// room returns how many more bytes an account may keep, and what limits that.
+// The caller holds s.mu.
+func (s *Store) room(a *account) (free int64, limit string) {
+	free, limit = s.quota-s.used, "the lender's quota is used up"
+	if a.Evicting {
+		return 0, evicting
+	}
+	if credit := s.credit(a) - a.used; a.barters && credit < free {
+		free, limit = credit, "this owner's credit is used up; lend the peer more, or ask it for a ticket"
+	}
+	return max(free, 0), limit
+}
+
+// FreeSpace returns what the owner may still put: the least of what is left of
+// the quota, of its credit and of the disk.
+func (v View) FreeSpace(ctx context.Context) (int64, error) {
+	s := v.store
 	s.mu.Lock()
-	free := max(s.quota-s.used, 0)
+	free, _ := s.room(s.account(v.id))
 	s.mu.Unlock()
 	if reporter, ok := s.backend.(backends.SpaceReporter); ok {
 		disk, err := reporter.FreeSpace(ctx)
@@ -66,32 +86,47 @@ func (s *Store) FreeSpace(ctx context.Context) (int64, error) {
 	return free, nil
 }
 
-func (s *Store) reserve(size int64) error {
+// reserve takes room for a put, which must then call done.
+func (s *Store) reserve(name string, size int64) (done func(), err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if size > s.quota-s.used {
-		return fmt.Errorf("%w: the quota of %d bytes is used up", backends.ErrFull, s.quota)
+	a := s.account(accountOf(name))
+	if free, limit := s.room(a); size > free {
+		return nil, &wire.Failure{Status: wire.StatusFull, Message: limit}
 	}
-	s.used += size
-	return nil
+	s.used, a.used, a.putting = s.used+size, a.used+size, a.putting+1
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		a.putting--
+	}, nil
 }
 
-func (s *Store) release(size int64) {
+func (s *Store) count(name string, size int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.used -= size
+	s.used += size
+	s.account(accountOf(name)).used += size
+}
+
+func (s *Store) release(name string, size int64) { s.count(name, -size) }
+
+func (s *Store) delete(ctx context.Context, name string) error {
+	return s.change(ctx, name, 0, func(ctx context.Context) error { return s.backend.Delete(ctx, name) })
 }
 
 // put reserves the whole size even for a replacement, since the old and the new
 // blob are on disk together for a moment.
 func (s *Store) put(ctx context.Context, name string, size int64, receive func() (backends.Blob, error)) error {
 	reserved := charge(size)
-	if err := s.reserve(reserved); err != nil {
+	done, err := s.reserve(name, reserved)
+	if err != nil {
 		return err
 	}
+	defer done()
 	blob, err := receive()
 	if err != nil {
-		s.release(reserved)
+		s.release(name, reserved)
 		return err
 	}
 	return s.change(ctx, name, reserved, func(ctx context.Context) error { return s.backend.Put(ctx, name, blob) })
@@ -102,21 +137,21 @@ func (s *Store) put(ctx context.Context, name string, size int64, receive func()
 func (s *Store) change(ctx context.Context, name string, reserved int64, run func(context.Context) error) error {
 	lock := s.names[maphash.String(s.seed, name)%uint64(len(s.names))]
 	if err := lock.Acquire(ctx, 1); err != nil {
-		s.release(reserved)
+		s.release(name, reserved)
 		return err
 	}
 	defer lock.Release(1)
 	before, err := s.charged(ctx, name)
 	if err != nil {
-		s.release(reserved)
+		s.release(name, reserved)
 		return err
 	}
 	// Once begun it runs to its end: one that was given up could land unseen.
 	ctx = context.WithoutCancel(ctx)
 	if err = run(ctx); err == nil {
-		s.release(before)
+		s.release(name, before)
 	} else if after, statErr := s.charged(ctx, name); statErr == nil && !errors.Is(err, backends.ErrStalled) {
-		s.release(before + reserved - after)
+		s.release(name, before+reserved-after)
 	}
 	return err
 }

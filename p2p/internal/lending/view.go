@@ -13,6 +13,7 @@ import (
 )
 
 const (
+	idLength = 32
 	// A name that is too long to go behind its owner's folder is stored under its
 	// hash, and spelled out in a header of this size in front of the blob.
 	headerSize = backends.MaxNameLength
@@ -25,14 +26,28 @@ var errBatchFull = errors.New("batch is full")
 // A View is the Backend that holds one owner's blobs.
 type View struct {
 	store      *Store
+	id         string
 	folder     string
 	longFolder string
 }
 
 // View returns owner's part of the store.
 func (s *Store) View(owner string) View {
-	folder := digest(owner)[:32]
-	return View{store: s, folder: folder + "/", longFolder: folder + "-long/"}
+	id := idOf(owner)
+	return View{store: s, id: id, folder: id + "/", longFolder: id + "-long/"}
+}
+
+// idOf names an owner's account and folder.
+func idOf(owner string) string { return digest(owner)[:idLength] }
+
+// accountOf returns the id of the account that a stored blob counts for, which
+// is empty for a stray file.
+func accountOf(stored string) string {
+	folder, _, _ := strings.Cut(stored, "/")
+	if id := strings.TrimSuffix(folder, "-long"); len(id) == idLength && folder != stored {
+		return id
+	}
+	return ""
 }
 
 func digest(text string) string {
@@ -103,7 +118,7 @@ func (v View) Delete(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	return v.store.change(ctx, stored, 0, func(ctx context.Context) error { return v.store.backend.Delete(ctx, stored) })
+	return v.store.delete(ctx, stored)
 }
 
 // List implements backends.Backend.
