@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	ma "github.com/multiformats/go-multiaddr"
 )
@@ -17,19 +18,23 @@ import (
 const portAttempts = 10
 
 var (
-	loopback4 = netip.MustParsePrefix("127.0.0.0/8")
-	loopback6 = netip.MustParsePrefix("::1/128")
+	loopback4  = netip.MustParsePrefix("127.0.0.0/8")
+	loopback6  = netip.MustParsePrefix("::1/128")
+	carrierNAT = netip.MustParsePrefix("100.64.0.0/10")
 
-	addressPattern = regexp.MustCompile(`^/(ip4|ip6|dns|dns4|dns6)/([A-Za-z0-9_.:-]{1,253})/(?:tcp/([1-9]\d*)|udp/([1-9]\d*)/quic-v1)$`)
+	addressPattern = regexp.MustCompile(`^/(ip4|ip6|dns|dns4|dns6)/([A-Za-z0-9_.:-]{1,253})/(?:tcp/([1-9]\d*)|udp/([1-9]\d*)/quic-v1)(?:/p2p/(\w{1,128})/p2p-circuit)?$`)
 )
 
-// An Address is a QUIC or TCP multiaddress that can be dialled.
+// An Address is a QUIC or TCP multiaddress that can be dialled: a node's own, or
+// that of its relay.
 type Address struct {
 	Text string
 	// IP is not valid if the address has a host name.
 	IP   netip.Addr
 	Port uint16
-	tcp  string // HOST:PORT, or empty for QUIC
+	// Relay is the node at IP and Port, if that is a relay.
+	Relay peer.ID
+	tcp   string // HOST:PORT, or empty for QUIC
 }
 
 // ParseAddress refuses other transports, and anything that is unsafe to print.
@@ -44,8 +49,44 @@ func ParseAddress(text string) (Address, bool) {
 	if parts[3] != "" {
 		a.tcp = net.JoinHostPort(parts[2], parts[3])
 	}
+	a.Relay, _ = peer.Decode(parts[5])
 	_, err := ma.NewMultiaddr(text)
-	return a, err == nil && !a.IP.IsUnspecified() && !a.IP.IsMulticast()
+	ip := a.IP.Unmap()
+	return a, err == nil && (a.Relay == "") == (parts[5] == "") && !ip.IsUnspecified() && !ip.IsMulticast() && !ip.IsLinkLocalUnicast()
+}
+
+// Endpoint returns the IP address and port.
+func (a Address) Endpoint() netip.AddrPort { return netip.AddrPortFrom(a.IP.Unmap(), a.Port) }
+
+// IsPublic reports whether ip lies outside this machine and any private network.
+func IsPublic(ip netip.Addr) bool {
+	return ip.IsGlobalUnicast() && !ip.IsPrivate() && !carrierNAT.Contains(ip)
+}
+
+func parseAll(texts []string) []Address {
+	var addrs []Address
+	for _, text := range texts {
+		if addr, ok := ParseAddress(text); ok {
+			addrs = append(addrs, addr)
+		}
+	}
+	return addrs
+}
+
+func multiaddrs(texts []string) []ma.Multiaddr {
+	var addrs []ma.Multiaddr
+	for _, addr := range parseAll(texts) {
+		addrs = append(addrs, ma.StringCast(addr.Text))
+	}
+	return addrs
+}
+
+func texts(addrs []ma.Multiaddr) []string {
+	var all []string
+	for _, addr := range addrs {
+		all = append(all, addr.String())
+	}
+	return all
 }
 
 // Addresses returns the QUIC and the TCP multiaddress of each endpoint.
@@ -61,9 +102,18 @@ func Addresses(endpoints ...netip.AddrPort) []string {
 	return addrs
 }
 
+// endpointOf is not valid for a relayed address, which tells nothing of the peer's.
 func endpointOf(addr ma.Multiaddr) netip.AddrPort {
+	if isRelayed(addr) {
+		return netip.AddrPort{}
+	}
 	parsed, _ := ParseAddress(addr.String())
-	return netip.AddrPortFrom(parsed.IP.Unmap(), parsed.Port)
+	return parsed.Endpoint()
+}
+
+func isRelayed(addr ma.Multiaddr) bool {
+	_, err := addr.ValueForProtocol(ma.P_CIRCUIT)
+	return err == nil
 }
 
 // Listen binds QUIC and TCP to one port, and returns what it bound. For port 0
@@ -81,6 +131,7 @@ func (h *Host) Listen(ctx context.Context, address string, lastPort uint16) ([]n
 	if err != nil {
 		return nil, err
 	}
+	h.confined.Store(bound.Addr().IsLoopback())
 	all := []netip.AddrPort{bound}
 	for _, ip := range ips[1:] {
 		if more, err := h.bind(netip.AddrPortFrom(ip, bound.Port())); err == nil {

@@ -2,6 +2,7 @@ package link
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,16 +37,18 @@ var (
 type Call struct {
 	Peer peer.ID
 	// Addrs returns where to dial, should that be needed.
-	Addrs   func() []string
-	Request wire.Request
-	Body    backends.Blob
+	Addrs func() []string
+	// Protocol is the storage protocol if empty.
+	Protocol string
+	Request  wire.Request
+	Body     backends.Blob
 	// Receive reads the payload of each data or entries frame. If it is nil, none may come.
 	Receive func(frame wire.Frame, payload io.Reader) error
 	// Greeting calls wait behind no others, and always dial every address.
 	Greeting bool
 }
 
-// An Answer is a successful reply, and where it came from.
+// An Answer is a successful reply, and where it came from, which a relay hides.
 type Answer struct {
 	wire.Reply
 	From netip.AddrPort
@@ -56,6 +59,7 @@ func (h *Host) Do(ctx context.Context, call Call) (Answer, error) {
 	if err := errors.Join(ctx.Err(), context.Cause(h.ctx)); err != nil {
 		return Answer{}, err
 	}
+	call.Protocol = cmp.Or(call.Protocol, wire.Protocol)
 	limit := maxCallTime
 	if call.Body == nil && call.Receive == nil {
 		limit = maxBriefTime
@@ -78,8 +82,9 @@ func (h *Host) do(ctx context.Context, call Call) (Answer, error) {
 			return Answer{}, err
 		}
 		c := caller{Call: call, state: h.state(conn)}
-		c.state.admitted.Store(true)
+		release := c.state.hold()
 		reply, err := c.queue(ctx, conn, h.remote(call.Peer))
+		release()
 		if !errors.Is(err, errBroken) {
 			return Answer{Reply: reply, From: endpointOf(conn.RemoteMultiaddr())}, err
 		}
@@ -130,10 +135,10 @@ func (c *caller) open(ctx context.Context, conn network.Conn) (network.Stream, e
 		return nil, err
 	}
 	defer context.AfterFunc(ctx, func() { _ = stream.Reset() })()
-	if err := stream.SetProtocol(wire.Protocol); err != nil {
+	if err := stream.SetProtocol(protocol.ID(c.Protocol)); err != nil {
 		return nil, errors.Join(err, stream.Reset())
 	}
-	c.stream = multistream.NewMSSelect(stream, protocol.ID(wire.Protocol))
+	c.stream = multistream.NewMSSelect(stream, protocol.ID(c.Protocol))
 	var opening bytes.Buffer
 	_ = wire.WriteFrame(&opening, wire.FrameRequest, wire.Encode(c.Request))
 	if c.Body.Size() <= wire.MaxData {
@@ -156,7 +161,7 @@ func (c *caller) Read(p []byte) (int, error) {
 	// The request follows the protocol's name at once, so a reset may overtake the "no".
 	if errors.Is(err, multistream.ErrNotSupported[protocol.ID]{}) ||
 		errors.Is(err, &network.StreamError{ErrorCode: network.StreamProtocolNegotiationFailed, Remote: true}) {
-		return 0, fmt.Errorf("%w: the peer does not speak %s; upgrade the older side", backends.ErrRefused, wire.Protocol)
+		return 0, fmt.Errorf("%w: the peer does not speak %s; upgrade the older side", backends.ErrRefused, c.Protocol)
 	} else if err != nil {
 		return 0, errBroken // The transport's error may quote the peer.
 	}

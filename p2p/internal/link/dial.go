@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -13,8 +12,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/peerstore"
+	"github.com/libp2p/go-libp2p/core/sec"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
-	ma "github.com/multiformats/go-multiaddr"
 	"golang.org/x/sync/semaphore"
 )
 
@@ -28,6 +27,17 @@ const (
 )
 
 var errNoAnswer = errors.New("no answer")
+
+// An OtherNodeError means that a node with another key answers at a peer's address.
+type OtherNodeError struct{ ID peer.ID }
+
+func (*OtherNodeError) Error() string { return "another node answers there" }
+
+// A Contact is a node and where to dial it.
+type Contact struct {
+	ID    peer.ID
+	Addrs []string
+}
 
 // A remote is what all calls to one peer share. Host.mu guards its dials.
 type remote struct {
@@ -50,19 +60,9 @@ func (h *Host) remote(id peer.ID) *remote {
 	return h.remotes[id]
 }
 
-// newestConn prefers the latest, since older ones may lead to a process that is gone.
-func (h *Host) newestConn(id peer.ID) network.Conn {
-	for _, conn := range slices.Backward(h.host.Network().ConnsToPeer(id)) {
-		if !conn.IsClosed() && !h.state(conn).dead.Load() {
-			return conn
-		}
-	}
-	return nil
-}
-
 // connect returns a connection to the call's peer, dialling if there is none.
 func (h *Host) connect(ctx context.Context, call Call) (network.Conn, error) {
-	if conn := h.newestConn(call.Peer); conn != nil {
+	if conn := h.bestConn(call.Peer); conn != nil {
 		return conn, nil
 	}
 	r, addrs := h.remote(call.Peer), call.Addrs()
@@ -94,7 +94,7 @@ func (h *Host) connect(ctx context.Context, call Call) (network.Conn, error) {
 				fresh = true
 			}
 		}
-		if conn := h.newestConn(call.Peer); conn != nil {
+		if conn := h.bestConn(call.Peer); conn != nil {
 			return conn, nil
 		} else if err != nil {
 			return nil, offline(addrs, err)
@@ -127,23 +127,37 @@ func (h *Host) dial(r *remote, id peer.ID, addrs []string) (d *dial, fresh bool)
 	return d, true
 }
 
+// Connect dials a peer unless there is a connection.
+func (h *Host) Connect(ctx context.Context, to Contact) error {
+	_, err := h.connect(ctx, Call{Peer: to.ID, Addrs: func() []string { return to.Addrs }, Greeting: true})
+	return err
+}
+
 // dialOnly dials addrs, and none that libp2p has picked up by itself.
 func (h *Host) dialOnly(ctx context.Context, id peer.ID, addrs []string) error {
+	if !h.Connected(id) {
+		h.host.Peerstore().ClearAddrs(id)
+	}
+	return h.dialNow(ctx, id, addrs)
+}
+
+// dialNow dials without libp2p's back-off, which runs up to five minutes.
+func (h *Host) dialNow(ctx context.Context, id peer.ID, addrs []string) error {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	h.host.Peerstore().ClearAddrs(id)
-	for _, text := range addrs {
-		if addr, err := ma.NewMultiaddr(text); err == nil {
-			h.host.Peerstore().AddAddr(id, addr, peerstore.PermanentAddrTTL)
-		}
+	backoff := h.host.Network().(*swarm.Swarm).Backoff()
+	backoff.Clear(id)
+	for _, addr := range parseAll(addrs) {
+		h.permit(id, addr)
+		backoff.Clear(addr.Relay)
 	}
-	h.host.Network().(*swarm.Swarm).Backoff().Clear(id)
-	_, err := h.host.Network().DialPeer(network.WithForceDirectDial(ctx, "no back-off"), id)
-	switch {
-	case err == nil:
+	h.host.Peerstore().AddAddrs(id, multiaddrs(addrs), peerstore.TempAddrTTL)
+	_, err := h.host.Network().DialPeer(ctx, id)
+	if err == nil {
 		return nil
-	case strings.Contains(err.Error(), "peer id mismatch"):
-		return errors.New("another node answers there")
+	}
+	if mismatch, ok := errors.AsType[sec.ErrPeerIDMismatch](err); ok && mismatch.Expected == id {
+		return &OtherNodeError{ID: mismatch.Actual}
 	}
 	return errNoAnswer // libp2p's own text runs over many lines, and may quote the peer.
 }
@@ -154,8 +168,10 @@ func allRefuse(ctx context.Context, addrs []string) bool {
 	ctx, cancel := context.WithTimeout(ctx, knockTimeout)
 	defer cancel()
 	refused := false
-	for _, text := range addrs {
-		if addr, ok := ParseAddress(text); ok && addr.tcp != "" {
+	for _, addr := range parseAll(addrs) {
+		if addr.Relay != "" {
+			return false
+		} else if addr.tcp != "" {
 			conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr.tcp)
 			if err == nil {
 				_ = conn.Close()

@@ -10,6 +10,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
@@ -35,11 +36,17 @@ type Exchange struct {
 	writing             sync.Mutex
 	// hungUp is set once an answer has begun, and closed when the caller is done.
 	hungUp chan struct{}
+	pace   func(bytes int) error
+	// release is set by Admit.
+	release func()
 }
 
-// Handle starts answering calls.
-func (h *Host) Handle(handler Handler) {
-	h.host.SetStreamHandler(wire.Protocol, func(stream network.Stream) {
+// Handle starts answering calls of the storage protocol.
+func (h *Host) Handle(handler Handler) { h.HandleProtocol(wire.Protocol, handler) }
+
+// HandleProtocol starts answering calls of a protocol that has the same frames.
+func (h *Host) HandleProtocol(id string, handler Handler) {
+	h.host.SetStreamHandler(protocol.ID(id), func(stream network.Stream) {
 		x := &Exchange{host: h, stream: stream, state: h.state(stream.Conn())}
 		if !h.Go(func(ctx context.Context) { x.serve(ctx, handler) }) {
 			_ = stream.Reset()
@@ -66,6 +73,9 @@ func (x *Exchange) serve(ctx context.Context, handler Handler) {
 		}
 	})
 	reply := handler(backends.WithProgress(ctx, x.move), request, x)
+	if x.release != nil {
+		defer x.release()
+	}
 	close(answered)
 	pulse.Wait()
 	// A call that was given up must not look like one that the backend failed.
@@ -155,17 +165,37 @@ func (x *Exchange) Read(p []byte) (int, error) {
 		x.state.heard.Store(true)
 		x.move()
 	}
+	if x.pace != nil && err == nil {
+		err = x.pace(n)
+	}
 	return n, err
 }
+
+// Pace has each later read from the caller followed by a call of wait.
+func (x *Exchange) Pace(wait func(bytes int) error) { x.pace = wait }
 
 // Peer returns the caller's id, which the transport has proved.
 func (x *Exchange) Peer() peer.ID { return x.stream.Conn().RemotePeer() }
 
-// From returns the far end of the caller's connection.
+// From returns the far end of the caller's connection. It is not valid through a relay.
 func (x *Exchange) From() netip.AddrPort { return endpointOf(x.stream.Conn().RemoteMultiaddr()) }
 
-// Admit keeps the caller's connection from being closed as a stranger's.
-func (x *Exchange) Admit() { x.state.admitted.Store(true) }
+// Observed returns the multiaddress from which the call came.
+func (x *Exchange) Observed() string { return x.stream.Conn().RemoteMultiaddr().String() }
+
+// Source returns the address that a rate limit should charge: the caller's, or its relay's.
+func (x *Exchange) Source() netip.Addr {
+	addr, _ := ParseAddress(x.Observed())
+	return addr.IP.Unmap()
+}
+
+// Admit keeps the caller's connection from being closed as a stranger's, during
+// this call and for a minute after.
+func (x *Exchange) Admit() {
+	if x.release == nil {
+		x.release = x.state.hold()
+	}
+}
 
 // Queue runs wait, during which the call counts as moving while those ahead of it move.
 func (x *Exchange) Queue(wait func() error) error {

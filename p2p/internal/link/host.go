@@ -1,14 +1,17 @@
-// Package link carries calls between libp2p hosts. It listens, dials, and
-// notices a dead connection; whom to trust is its caller's business.
+// Package link carries calls between libp2p hosts. It listens, dials, finds
+// peers, gets through routers, and notices a dead connection; whom to trust is
+// its caller's business.
 package link
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/connmgr"
 	"github.com/libp2p/go-libp2p/core/crypto"
@@ -16,6 +19,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	tls "github.com/libp2p/go-libp2p/p2p/security/tls"
 	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
@@ -29,6 +33,10 @@ const (
 	silentTicks = 8
 	// strangerTicks is how long a connection has to get itself admitted.
 	strangerTicks = 20
+	// idleTicks is how long a stranger's connection outlasts an admitted call.
+	idleTicks = 120
+	// spareTicks is how long a relayed connection idles beside a direct one.
+	spareTicks = 20
 	// closeTimeout bounds the wait for calls that hang in a system call.
 	closeTimeout = 5 * time.Second
 )
@@ -45,6 +53,12 @@ type Host struct {
 	tasks sync.WaitGroup
 	// bulkMoves counts progress of the calls that others may be queued behind.
 	bulkMoves atomic.Uint64
+	// permits has the addresses that were given to dial, and their nodes.
+	permits *lru.Cache[permit, struct{}]
+	// confined is set by listening on loopback alone.
+	confined atomic.Bool
+	// routing is nil until Route.
+	routing atomic.Pointer[routing]
 
 	mu      sync.Mutex
 	conns   map[network.Conn]*connState
@@ -52,10 +66,17 @@ type Host struct {
 }
 
 type connState struct {
-	heard, admitted, dead atomic.Bool
+	heard, dead atomic.Bool
+	// holds counts the calls that keep the connection open. held is set for good by the first.
+	holds atomic.Int32
+	held  atomic.Bool
+	// idle counts the ticks since the last hold.
+	idle atomic.Int32
+	// observed is where the peer sees this end.
+	observed atomic.Pointer[Address]
 	// waiting counts the calls that expect bytes.
-	waiting     atomic.Int32
-	silent, age int // in ticks; watch alone uses them
+	waiting atomic.Int32
+	silent  int // in ticks; watch alone uses it
 }
 
 // New returns a Host that neither listens nor answers yet.
@@ -64,7 +85,9 @@ func New(key crypto.PrivKey) (*Host, error) {
 	if err != nil {
 		return nil, err
 	}
-	inner, err := libp2p.New(
+	h := &Host{conns: map[network.Conn]*connState{}, remotes: map[peer.ID]*remote{}}
+	h.permits, _ = lru.New[permit, struct{}](maxPermits) // It fails only for a size below 1.
+	h.host, err = libp2p.New(
 		libp2p.Identity(key),
 		libp2p.UserAgent("p2cstore"),
 		libp2p.NoListenAddrs,
@@ -78,20 +101,33 @@ func New(key crypto.PrivKey) (*Host, error) {
 		// A few dead peers would otherwise switch UDP or IPv6 off for all.
 		libp2p.UDPBlackHoleSuccessCounter(nil),
 		libp2p.IPv6BlackHoleSuccessCounter(nil),
-		// A fixed answer keeps AutoNAT from asking.
+		// AutoNAT and the observed addresses of identify need four public peers that
+		// agree, which a few friends are not. A fixed answer keeps AutoNAT from asking.
 		libp2p.ForceReachabilityPrivate(),
 		libp2p.DisableIdentifyAddressDiscovery(),
-		libp2p.DisableRelay(),
+		libp2p.EnableRelay(),
+		libp2p.AddrsFactory(h.advertised),
+		libp2p.ConnectionGater(gate{h}),
+		libp2p.SwarmOpts(swarm.WithDialRanker(rankDials)),
+		libp2p.WithDialTimeout(connectTimeout),
 		libp2p.DisableMetrics(),
 		libp2p.Ping(false),
 	)
 	if err != nil {
 		return nil, errors.Join(err, resources.Close())
 	}
-	h := &Host{host: inner, conns: map[network.Conn]*connState{}, remotes: map[peer.ID]*remote{}}
 	h.ctx, h.stop = context.WithCancelCause(context.Background())
 	h.Go(h.watch)
 	return h, nil
+}
+
+// NewGuest returns a Host with a key that is used once.
+func NewGuest() (*Host, error) {
+	key, _, err := crypto.GenerateEd25519Key(rand.Reader)
+	if err != nil {
+		return nil, err
+	}
+	return New(key)
 }
 
 // newResourceManager replaces libp2p's limits, which vary with the machine and
@@ -123,7 +159,10 @@ func newResourceManager() (network.ResourceManager, error) {
 func (h *Host) ID() peer.ID { return h.host.ID() }
 
 // Connected reports whether there is a connection to id.
-func (h *Host) Connected(id peer.ID) bool { return h.newestConn(id) != nil }
+func (h *Host) Connected(id peer.ID) bool { return h.bestConn(id) != nil }
+
+// Disconnect ends every connection to id.
+func (h *Host) Disconnect(id peer.ID) { _ = h.host.Network().ClosePeer(id) }
 
 // Go runs task until Close, which ends its context and waits for it. After
 // Close it returns false.
@@ -146,7 +185,7 @@ func (h *Host) Close() error {
 	for _, conn := range h.host.Network().Conns() {
 		_ = conn.Close()
 	}
-	err := h.host.Close()
+	err := errors.Join(h.routing.Load().close(), h.host.Close())
 	done := make(chan struct{})
 	go func() {
 		h.tasks.Wait()
@@ -181,7 +220,7 @@ func (h *Host) watch(ctx context.Context) {
 		case <-ticker.C:
 		}
 		for _, conn := range h.host.Network().Conns() {
-			if h.state(conn).expired() {
+			if h.expired(conn) {
 				h.Go(func(context.Context) { _ = conn.Close() })
 			}
 		}
@@ -195,14 +234,34 @@ func (h *Host) watch(ctx context.Context) {
 	}
 }
 
+// hold keeps the connection open until release is called, and for idleTicks more.
+func (s *connState) hold() (release func()) {
+	s.holds.Add(1)
+	s.held.Store(true)
+	s.idle.Store(0)
+	return func() { s.holds.Add(-1) }
+}
+
 // expired counts one tick.
-func (s *connState) expired() bool {
-	s.age++
+func (h *Host) expired(conn network.Conn) bool {
+	s := h.state(conn)
 	if s.silent++; s.heard.Swap(false) || s.waiting.Load() == 0 {
 		s.silent = 0
 	}
 	if s.silent >= silentTicks {
 		s.dead.Store(true)
 	}
-	return s.dead.Load() || s.age >= strangerTicks && !s.admitted.Load()
+	if s.holds.Load() > 0 || carriesCircuit(conn) {
+		s.idle.Store(0)
+	}
+	switch idle, id := s.idle.Add(1), conn.RemotePeer(); {
+	case s.dead.Load():
+		return true
+	case idle >= spareTicks && isRelayed(conn.RemoteMultiaddr()) && h.Path(id) != PathRelay:
+		return true
+	case h.isMember(id):
+		return false
+	default:
+		return idle >= idleTicks || idle >= strangerTicks && !s.held.Load()
+	}
 }

@@ -17,11 +17,14 @@ import (
 const (
 	// MaxEndpoints is the most addresses that a ticket carries.
 	MaxEndpoints = 8
+	// MaxRelays is the most relays that a ticket carries.
+	MaxRelays = 3
 
 	prefix       = "p2c"
 	version      = "1"
 	checksumSize = 4
-	fixedSize    = 32 + 16 + 8
+	keySize      = 32
+	fixedSize    = keySize + 16 + 8
 	maxPasted    = 4096
 )
 
@@ -36,16 +39,30 @@ type Ticket struct {
 	Secret    [16]byte
 	Expires   time.Time
 	Endpoints []netip.AddrPort
+	Relays    []Relay
+}
+
+// A Relay is a node that passes connections on to the inviter.
+type Relay struct {
+	NodeKey  [32]byte
+	Endpoint netip.AddrPort
 }
 
 // Encode returns the ticket as lower-case letters and digits.
 func (t Ticket) Encode() string {
 	raw := binary.BigEndian.AppendUint64(append(t.NodeKey[:], t.Secret[:]...), uint64(t.Expires.Unix()))
 	for _, endpoint := range t.Endpoints {
-		ip := endpoint.Addr().AsSlice()
-		raw = binary.BigEndian.AppendUint16(append(append(raw, byte(len(ip))), ip...), endpoint.Port())
+		raw = appendEndpoint(raw, endpoint)
+	}
+	for _, relay := range t.Relays {
+		raw = appendEndpoint(append(append(raw, keySize), relay.NodeKey[:]...), relay.Endpoint)
 	}
 	return prefix + version + encoding.EncodeToString(append(raw, checksum(raw)...))
+}
+
+func appendEndpoint(raw []byte, endpoint netip.AddrPort) []byte {
+	ip := endpoint.Addr().AsSlice()
+	return binary.BigEndian.AppendUint16(append(append(raw, byte(len(ip))), ip...), endpoint.Port())
 }
 
 func checksum(raw []byte) []byte {
@@ -83,13 +100,24 @@ func Decode(pasted string) (Ticket, error) {
 func parse(raw []byte) (Ticket, error) {
 	t := Ticket{NodeKey: [32]byte(raw), Secret: [16]byte(raw[32:]), Expires: time.Unix(int64(binary.BigEndian.Uint64(raw[48:])), 0)}
 	for rest := raw[fixedSize:]; len(rest) > 0; {
+		var relayKey []byte
+		if rest[0] == keySize && len(rest) > 1+keySize {
+			relayKey, rest = rest[1:1+keySize], rest[1+keySize:]
+		}
 		size := int(rest[0])
-		if size != 4 && size != 16 || len(rest) < 1+size+2 || len(t.Endpoints) == MaxEndpoints {
+		if size != 4 && size != 16 || len(rest) < 1+size+2 {
 			return Ticket{}, errDamaged
 		}
 		ip, _ := netip.AddrFromSlice(rest[1 : 1+size])
-		t.Endpoints = append(t.Endpoints, netip.AddrPortFrom(ip, binary.BigEndian.Uint16(rest[1+size:])))
-		rest = rest[1+size+2:]
+		endpoint := netip.AddrPortFrom(ip, binary.BigEndian.Uint16(rest[1+size:]))
+		if rest = rest[1+size+2:]; relayKey == nil {
+			t.Endpoints = append(t.Endpoints, endpoint)
+		} else {
+			t.Relays = append(t.Relays, Relay{NodeKey: [32]byte(relayKey), Endpoint: endpoint})
+		}
+	}
+	if len(t.Endpoints) > MaxEndpoints || len(t.Relays) > MaxRelays {
+		return Ticket{}, errDamaged
 	}
 	return t, nil
 }

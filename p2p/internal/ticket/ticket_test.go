@@ -13,6 +13,7 @@ func sample() Ticket {
 	return Ticket{
 		NodeKey: [32]byte{1, 2, 3}, Secret: [16]byte{4, 5, 6}, Expires: time.Unix(1_800_000_000, 0),
 		Endpoints: []netip.AddrPort{netip.MustParseAddrPort("192.0.2.1:4001"), netip.MustParseAddrPort("[2001:db8::1]:4001")},
+		Relays:    []Relay{{NodeKey: [32]byte{7}, Endpoint: netip.MustParseAddrPort("192.0.2.2:4001")}},
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"crypto"
 	"crypto/ed25519"
-	"crypto/rand"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -41,6 +40,12 @@ type Request struct {
 	Size        int64       `cbor:"5,keyasint,omitempty"`
 	Card        Card        `cbor:"6,keyasint,omitzero"`
 	Secret      []byte      `cbor:"7,keyasint,omitempty"`
+	// Node is the binary id that OpLocate asks for.
+	Node []byte `cbor:"16,keyasint,omitempty"`
+	// Nonce is a hello's proof of work.
+	Nonce uint64 `cbor:"17,keyasint,omitempty"`
+	// Delay is how many milliseconds to wait before punching.
+	Delay uint16 `cbor:"18,keyasint,omitempty"`
 }
 
 // A Reply ends a call.
@@ -50,12 +55,21 @@ type Reply struct {
 	Message     string      `cbor:"3,keyasint,omitempty"`
 	Size        int64       `cbor:"5,keyasint,omitempty"`
 	Card        Card        `cbor:"6,keyasint,omitzero"`
+	// Observed is the address from which a hello came.
+	Observed string `cbor:"16,keyasint,omitempty"`
+	// Work is the difficulty of the proof that would admit a refused caller.
+	Work uint8 `cbor:"17,keyasint,omitempty"`
+	// Holds is the digest of the caller's roster as the node has it. It is empty
+	// if the node wants none.
+	Holds []byte `cbor:"18,keyasint,omitempty"`
 }
 
 // A Card is what a node says about itself.
 type Card struct {
-	Addrs []string `cbor:"1,keyasint,omitempty"`
-	Lends bool     `cbor:"2,keyasint,omitempty"`
+	Addrs      []string   `cbor:"1,keyasint,omitempty"`
+	Lends      bool       `cbor:"2,keyasint,omitempty"`
+	Alias      string     `cbor:"3,keyasint,omitempty"`
+	Succession Succession `cbor:"4,keyasint,omitzero"`
 }
 
 // An Entry is one blob of a listing.
@@ -106,6 +120,8 @@ func (s Status) sentinel() error {
 type Failure struct {
 	Status  Status
 	Message string
+	// Work is as in a Reply.
+	Work uint8
 }
 
 // Refuse returns a Failure that matches backends.ErrRefused.
@@ -125,7 +141,7 @@ func (f *Failure) Unwrap() error { return f.Status.sentinel() }
 // other errors name its folders.
 func ReplyTo(err error) Reply {
 	if failure, ok := errors.AsType[*Failure](err); ok {
-		return Reply{Status: failure.Status, Message: failure.Message}
+		return Reply{Status: failure.Status, Message: failure.Message, Work: failure.Work}
 	}
 	for status := StatusNotFound; status <= StatusUnsupported; status++ {
 		if errors.Is(err, status.sentinel()) {
@@ -140,13 +156,17 @@ func (r Reply) Err() error {
 	if r.Status == StatusOK {
 		return nil
 	}
-	printable := strings.Map(func(r rune) rune {
+	return &Failure{Status: r.Status, Message: Printable(r.Message, 200), Work: r.Work}
+}
+
+// Printable returns the first printable characters of a peer's text.
+func Printable(text string, limit int) string {
+	return fmt.Sprintf("%.*s", limit, strings.Map(func(r rune) rune {
 		if unicode.IsPrint(r) {
 			return r
 		}
 		return -1
-	}, r.Message)
-	return &Failure{Status: r.Status, Message: fmt.Sprintf("%.200s", printable)}
+	}, text))
 }
 
 const certificateContext = "p2cstore node certificate v1\x00"
@@ -164,13 +184,13 @@ func Certify(owner crypto.Signer, node peer.ID) (Certificate, error) {
 	if !ok {
 		return Certificate{}, errors.New("the owner's key is not an Ed25519 key")
 	}
-	signature, err := owner.Sign(rand.Reader, []byte(certificateContext+string(node)), crypto.Hash(0))
+	signature, err := sign(owner, certificateContext+string(node))
 	return Certificate{Owner: public, Signature: signature}, err
 }
 
 // Verify returns the owner's key in hex, or false unless c certifies node.
 func (c Certificate) Verify(node peer.ID) (owner string, ok bool) {
-	if len(c.Owner) != ed25519.PublicKeySize || !ed25519.Verify(c.Owner, []byte(certificateContext+string(node)), c.Signature) {
+	if !c.signed(certificateContext+string(node), c.Signature) {
 		return "", false
 	}
 	return hex.EncodeToString(c.Owner), true
