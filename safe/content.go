@@ -121,6 +121,14 @@ func (s *Safe) writeContent(ctx context.Context, staged *staging, body io.Reader
 }
 
 func (s *Safe) openFrames(slice record.Slice, customerKey []byte) (*seal.Frames, error) {
+	key, err := s.contentKey(slice)
+	if err != nil {
+		return nil, err
+	}
+	return seal.NewFrames(slice.Content, key, customerKey)
+}
+
+func (s *Safe) contentKey(slice record.Slice) ([]byte, error) {
 	if int(slice.KeyEpoch) >= len(s.keys) {
 		return nil, errors.New("the object is sealed under a key epoch that this home lacks")
 	}
@@ -128,5 +136,5 @@ func (s *Safe) openFrames(slice record.Slice, customerKey []byte) (*seal.Frames,
 	if err != nil {
 		return nil, fmt.Errorf("opening the object's key: %w", err)
 	}
-	return seal.NewFrames(slice.Content, key, customerKey)
+	return key, nil
 }

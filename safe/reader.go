@@ -110,19 +110,13 @@ func (r *Reader) openFrame() (err error) {
 
 	number := sp.from / seal.FrameSize
 	start := number * seal.FrameSize
-	frame := r.buffer.sealed[:min(seal.FrameSize, sp.slice.Size-start)+seal.TagSize]
 	source := io.Reader(r.sealed)
 	if len(sp.slice.Inline) > 0 {
 		source = bytes.NewReader(sp.slice.Inline)
 	}
-	if _, err := io.ReadFull(source, frame); errors.Is(err, io.EOF) {
-		return errNoContent
-	} else if err != nil {
-		return err
-	}
-	plain, err := r.frames.Open(frame, number, number == seal.FrameCount(sp.slice.Size)-1)
+	plain, err := readFrame(source, r.buffer.sealed[:], r.frames, sp.slice.Size, number)
 	if err != nil {
-		return fmt.Errorf("%w: %w", replica.ErrLost, err)
+		return err
 	}
 	r.plain = plain[sp.from-start : min(int64(len(plain)), sp.to-start)]
 	r.served += int64(len(r.plain))
@@ -130,4 +124,19 @@ func (r *Reader) openFrame() (err error) {
 		r.spans, r.frames = r.spans[1:], nil
 	}
 	return nil
+}
+
+// readFrame reads one frame of a content of that size, and opens it in buffer.
+func readFrame(source io.Reader, buffer []byte, frames *seal.Frames, size, number int64) ([]byte, error) {
+	frame := buffer[:min(seal.FrameSize, size-number*seal.FrameSize)+seal.TagSize]
+	if _, err := io.ReadFull(source, frame); errors.Is(err, io.EOF) {
+		return nil, errNoContent
+	} else if err != nil {
+		return nil, err
+	}
+	plain, err := frames.Open(frame, number, number == seal.FrameCount(size)-1)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", replica.ErrLost, err)
+	}
+	return plain, nil
 }

@@ -40,8 +40,12 @@ type Keys struct {
 
 // NewKeys derives the keys of a key epoch from its secret.
 func NewKeys(secret []byte) Keys {
-	box := func(purpose string) Box { return Box{must(chacha20poly1305.NewX(Derive(secret, nil, purpose)))} }
-	return Keys{box("placement"), box("names"), box("wrap")}
+	return Keys{NewBox(secret, "placement"), NewBox(secret, "names"), NewBox(secret, "wrap")}
+}
+
+// NewBox returns the box for one purpose under a secret.
+func NewBox(secret []byte, purpose string) Box {
+	return Box{must(chacha20poly1305.NewX(Derive(secret, nil, purpose)))}
 }
 
 // A Box seals messages under one long-lived key. Its nonces are random and

@@ -1,0 +1,129 @@
+package replica
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"slices"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/pos"
+	"github.com/p2cstore/p2cstore/replica/internal/memory"
+)
+
+// A Source is a backend as someone sees it who may only read certain shards.
+type Source interface {
+	// Name is for messages.
+	Name() string
+	// Get is backends.Backend's.
+	Get(ctx context.Context, blob string, offset int64, dst []byte) error
+	// Ping fails if no shard can be had just now.
+	Ping(ctx context.Context) error
+}
+
+// ReadFrom reads extents with no index and no folder: the segments, which must
+// have passed Check, are all that it knows. It checks and hedges like any read.
+func ReadFrom(ctx context.Context, sources map[ID]Source, safe ID, segments []Segment, extents []Extent) io.ReadCloser {
+	known := fixedCatalog{segments: map[ID]Segment{}}
+	s := &Store{
+		Pool:    newPool(Options{Logger: slog.New(slog.DiscardHandler), Now: time.Now}),
+		catalog: known, reading: memory.NewBudget(DefaultMemory / 4),
+	}
+	s.trailers, _ = lru.New[pos.Root, pos.Trailer](cachedTrailers) // It fails only on a size under 1.
+	for _, segment := range segments {
+		segment.Safe = safe
+		known.segments[segment.ID] = segment
+	}
+	s.update(func() {
+		for id, source := range sources {
+			spec := BackendSpec{Name: source.Name(), Location: id.String(), Driver: sourceDriver{source: source}}
+			s.attached = append(s.attached, &attached{BackendSpec: spec, pool: s.Pool, id: id, known: true, free: -1})
+		}
+	})
+	return remoteReader{s.NewReader(ctx, safe, extents)}
+}
+
+type remoteReader struct{ *Reader }
+
+// Read keeps probing: a hedged read gives a dead source no time to fail.
+func (r remoteReader) Read(p []byte) (int, error) {
+	r.store.ProbeDue(r.ctx)
+	return r.Reader.Read(p)
+}
+
+func (r remoteReader) Close() error {
+	defer r.store.Close()
+	return r.Reader.Close()
+}
+
+// A fixedCatalog has the part of a Catalog that a read uses.
+type fixedCatalog struct {
+	Catalog
+	segments map[ID]Segment
+}
+
+func (c fixedCatalog) Segment(_ context.Context, _, id ID) (Segment, error) {
+	segment, ok := c.segments[id]
+	if !ok {
+		return segment, ErrNoSegment
+	}
+	return segment, nil
+}
+
+// SetFault records nothing: only the owner repairs.
+func (fixedCatalog) SetFault(context.Context, Fault, ...HeldShard) (int, error) { return 0, nil }
+
+// A sourceDriver has the part of a Backend that a read and a probe use.
+type sourceDriver struct {
+	backends.Backend
+	source Source
+}
+
+func (d sourceDriver) Get(ctx context.Context, name string, offset int64, dst []byte) error {
+	return d.source.Get(ctx, name, offset, dst)
+}
+
+// Stat is only asked for the marker, for which a ping stands.
+func (d sourceDriver) Stat(ctx context.Context, name string) (backends.Info, error) {
+	if err := d.source.Ping(ctx); err != nil {
+		return backends.Info{}, errors.New(err.Error()) // As text: "not found" would start a listing.
+	}
+	return backends.Info{Name: name}, nil
+}
+
+// A Site is a backend as the readers of a link need to know it.
+type Site struct {
+	ID             ID
+	Kind, Location string
+	// Marker is the name of the blob by which anyone with access recognises it.
+	Marker          string
+	Online, Leaving bool
+}
+
+// Sites lists the backends on record, as they were last seen.
+func (p *Pool) Sites() []Site {
+	var sites []Site
+	for _, m := range p.view().members {
+		sites = append(sites, Site{m.ID, m.Kind, m.Location, p.markerName(m.ID), m.online(), m.leaving})
+	}
+	slices.SortFunc(sites, func(a, b Site) int { return a.ID.Compare(b.ID) })
+	return sites
+}
+
+// Blob returns the shard's name on its backend.
+func (h HeldShard) Blob() string { return h.blobName() }
+
+// ReadableFrom says whether some backends hold enough shards that are not known to be bad.
+func (s Segment) ReadableFrom(has func(backend ID) bool) bool {
+	return slices.ContainsFunc(s.Layouts, func(layout Layout) bool {
+		sound := 0
+		for _, shard := range layout.Shards {
+			sound += boolInt(shard.Fault == faultNone && has(shard.Backend))
+		}
+		return sound >= layout.Code.K
+	})
+}
