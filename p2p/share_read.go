@@ -1,0 +1,164 @@
+package p2p
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/p2cstore/p2cstore/p2p/internal/grant"
+	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/wire"
+)
+
+// locateInterval is the pause between look-ups of one peer.
+const locateInterval = 10 * time.Second
+
+// ErrNotShared means that a peer answered, and does not serve a link.
+var ErrNotShared = errors.New("it does not serve this link")
+
+// A Guest reads one link from peers. It has no owner, writes no file and
+// listens nowhere. It is safe for concurrent use.
+type Guest struct {
+	host *link.Host
+	pass []byte
+
+	mu    sync.Mutex
+	hosts map[string]*guestHost // by the id under which they were met
+}
+
+type guestHost struct {
+	link.Contact
+	located time.Time
+}
+
+// NewGuest returns a Guest that knows no peer yet.
+func NewGuest(owner ed25519.PublicKey, token [32]byte) (*Guest, error) {
+	host, err := link.NewGuest()
+	if err != nil {
+		return nil, fmt.Errorf("start the p2p node: %w", err)
+	}
+	return &Guest{host: host, pass: slices.Concat(owner, token[:]), hosts: map[string]*guestHost{}}, nil
+}
+
+// Close fails the calls that are under way.
+func (g *Guest) Close() error { return g.host.Close() }
+
+// Meet adds to where a peer is looked for, and returns its name. Addresses that
+// cannot be dialled are left out.
+func (g *Guest) Meet(id string, addrs []string) (name string, _ error) {
+	decoded, err := peer.Decode(id)
+	if err != nil {
+		return "", errors.New("a peer's id is not valid")
+	}
+	addrs = slices.DeleteFunc(slices.Clone(addrs), func(text string) bool {
+		_, ok := link.ParseAddress(text)
+		return !ok
+	})
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.hosts[id] == nil {
+		g.hosts[id] = &guestHost{Contact: link.Contact{ID: decoded}}
+	}
+	g.hosts[id].Addrs = mergeAddrs(addrs, g.hosts[id].Addrs)
+	return nameOf(decoded), nil
+}
+
+// Ping fails unless a peer serves the link.
+func (g *Guest) Ping(ctx context.Context, id string) error {
+	_, err := g.call(ctx, id, wire.Request{Op: grant.OpPing}, 0, nil)
+	return err
+}
+
+// Manifest returns a peer's copy of the sealed manifest, unchecked.
+func (g *Guest) Manifest(ctx context.Context, id string) ([]byte, error) {
+	return g.call(ctx, id, wire.Request{Op: grant.OpManifest}, grant.MaxManifest, nil)
+}
+
+// Get fills dst with a shard's bytes from offset on, unchecked.
+func (g *Guest) Get(ctx context.Context, id string, shard SharedShard, offset int64, dst []byte) error {
+	request := wire.Request{Op: grant.OpShard, Name: shard.String(), Offset: offset, Size: int64(len(dst))}
+	got, err := g.call(ctx, id, request, len(dst), dst[:0])
+	if err == nil && len(got) < len(dst) {
+		err = fmt.Errorf("%w: %d bytes are missing", wire.ErrMalformed, len(dst)-len(got))
+	}
+	return err
+}
+
+// call appends up to limit bytes of the answer to an empty buffer. If the peer
+// is not where it was, it looks for it once.
+func (g *Guest) call(ctx context.Context, id string, request wire.Request, limit int, buffer []byte) ([]byte, error) {
+	request.Secret = g.pass
+	for retried := false; ; retried = true {
+		contact, answer := g.contact(id), buffer
+		_, err := g.host.Do(ctx, link.Call{
+			Peer: contact.ID, Protocol: grant.Protocol, Request: request, Addrs: func() []string { return contact.Addrs },
+			Receive: func(frame wire.Frame, payload io.Reader) error {
+				start := len(answer)
+				if frame.Kind != wire.FrameData || start+frame.Size > limit {
+					return frame.Unexpected()
+				}
+				answer = slices.Grow(answer, frame.Size)[:start+frame.Size]
+				_, err := io.ReadFull(payload, answer[start:])
+				return err
+			},
+		})
+		failure, answered := errors.AsType[*wire.Failure](err)
+		if answered && *failure == *errNoLink {
+			return nil, ErrNotShared
+		}
+		if err == nil || answered || retried || ctx.Err() != nil || !g.find(ctx, id, contact, err) {
+			return answer, err
+		}
+	}
+}
+
+func (g *Guest) contact(id string) link.Contact {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if host := g.hosts[id]; host != nil {
+		return host.Contact
+	}
+	return link.Contact{}
+}
+
+// find says whether there is a new way to try a peer. It follows a node that
+// has replaced its key: all that is read gets checked, and a token opens nothing.
+func (g *Guest) find(ctx context.Context, id string, tried link.Contact, cause error) bool {
+	g.mu.Lock()
+	host := g.hosts[id]
+	due := host != nil && time.Since(host.located) >= locateInterval
+	var via []link.Contact
+	if due {
+		host.located = time.Now()
+		for _, other := range g.hosts {
+			if g.host.Connected(other.ID) { // Only the first few are asked.
+				via = slices.Insert(via, 0, other.Contact)
+			} else {
+				via = append(via, other.Contact)
+			}
+		}
+	}
+	g.mu.Unlock()
+	if !due {
+		return false
+	}
+	found := g.host.Locate(ctx, tried.ID, via)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if slices.ContainsFunc(found, func(addr string) bool { return !slices.Contains(tried.Addrs, addr) }) {
+		host.Addrs = mergeAddrs(found, host.Addrs)
+		return true
+	}
+	other, replaced := errors.AsType[*link.OtherNodeError](cause)
+	if replaced {
+		host.ID = other.ID
+	}
+	return replaced
+}
