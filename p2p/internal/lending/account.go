@@ -13,8 +13,8 @@ const (
 	// Grace is how long they are kept after the lease, or the credit, has run out.
 	Grace = 30 * 24 * time.Hour
 
-	// MinRate is the lowest bandwidth limit, at which a data frame takes about a second.
-	MinRate = 64_000
+	// minRate is the lowest bandwidth limit, at which a data frame takes about a second.
+	minRate = 64_000
 
 	// The default allowance is this part of the quota, up to maxAllowance.
 	allowanceShare = 16
@@ -67,7 +67,7 @@ func (s *Store) earned(a *account) int64 {
 	if a.FailsAudits {
 		return a.Given
 	}
-	return a.Given + min(s.currentAllowance(), s.quota)
+	return a.Given + s.currentAllowance()
 }
 
 func (s *Store) inDebt(a *account) bool { return a.used > s.earned(a) }
@@ -111,8 +111,8 @@ func (l *Lender) ChangeLimits(change func(*Limits)) error {
 		return fmt.Errorf("a quota or an allowance must be from 0 to %d bytes", int64(1<<60))
 	}
 	for _, rate := range []int64{limits.Upload, limits.Download} {
-		if rate != 0 && rate < MinRate {
-			return fmt.Errorf("a bandwidth limit must be at least %dKB a second, or 0 for none", MinRate/1000)
+		if rate != 0 && rate < minRate {
+			return fmt.Errorf("a bandwidth limit must be at least %dKB a second, or 0 for none", minRate/1000)
 		}
 	}
 	l.store.quota, l.store.allowance = limits.Quota, limits.Allowance

@@ -24,8 +24,8 @@ const (
 	evicting = "the lender is deleting this owner's blobs; run `p2cstore backend reset` on it later"
 )
 
-// ErrBusy means that an account was not evicted because its owner is writing.
-var ErrBusy = errors.New("that owner is storing a blob right now; remove the peer first, or try again")
+// errBusy means that an account was not evicted because its owner is writing.
+var errBusy = errors.New("that owner is storing a blob right now; remove the peer first, or try again")
 
 // A Contact is what the node knows of one of an owner's nodes.
 type Contact struct {
@@ -96,7 +96,7 @@ func (s *Store) condemnNext() (id, reason string) {
 	var deepest int64
 	for _, candidate := range slices.Sorted(maps.Keys(s.accounts)) {
 		a := s.accounts[candidate]
-		if !a.Leased || a.Evicting || a.putting > 0 {
+		if !a.Leased || a.Evicting || a.putting > 0 || a.used == 0 {
 			continue
 		}
 		if a.Absent >= Lease+Grace {
@@ -124,7 +124,7 @@ func (l *Lender) Evict(ctx context.Context, id string) error {
 	case a == nil || id == "":
 		err = errors.New("there is no such account")
 	case a.putting > 0:
-		err = ErrBusy
+		err = errBusy
 	case a.Evicting:
 		l.store.mu.Unlock()
 		_, err := l.store.erase(ctx, id)

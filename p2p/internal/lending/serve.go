@@ -26,6 +26,8 @@ const (
 type Exchange interface {
 	// Queue runs wait, which blocks until the call has memory for its body.
 	Queue(wait func() error) error
+	// Pace has each later read from the caller followed by a call of wait.
+	Pace(wait func(bytes int) error)
 	ReadBody(size int64) ([][]byte, error)
 	WriteBody(body []byte) error
 	WriteEntries(entries []wire.Entry) error

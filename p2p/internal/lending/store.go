@@ -3,6 +3,7 @@
 package lending
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"hash/maphash"
@@ -75,7 +76,7 @@ func (s *Store) room(a *account) (free int64, limit string) {
 func (v View) FreeSpace(ctx context.Context) (int64, error) {
 	s := v.store
 	s.mu.Lock()
-	free, _ := s.room(s.account(v.id))
+	free, _ := s.room(cmp.Or(s.accounts[v.id], &account{}))
 	s.mu.Unlock()
 	if reporter, ok := s.backend.(backends.SpaceReporter); ok {
 		disk, err := reporter.FreeSpace(ctx)

@@ -79,9 +79,7 @@ type throttledExchange struct {
 // throttled holds a call to the bandwidth limits. A proof is urgent, since one
 // that comes late counts against this node.
 func (l *Lender) throttled(ctx context.Context, x Exchange, urgent bool) Exchange {
-	if x, ok := x.(interface{ Pace(func(int) error) }); ok {
-		x.Pace(func(bytes int) error { return l.download.wait(ctx, bytes, urgent) })
-	}
+	x.Pace(func(bytes int) error { return l.download.wait(ctx, bytes, urgent) })
 	return throttledExchange{x, func(bytes int) error { return l.upload.wait(ctx, bytes, urgent) }}
 }
 
