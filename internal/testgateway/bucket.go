@@ -27,11 +27,14 @@ type Bucket struct {
 }
 
 // Bucket returns a client of a gateway that serves plain HTTP.
-func (n *Node) Bucket(name string) *Bucket {
+func (n *Node) Bucket(name string) *Bucket { return BucketAt(n.t, n.S3, name) }
+
+// BucketAt is Bucket for a gateway that is no Node.
+func BucketAt(t testing.TB, url, name string) *Bucket {
 	transport := &http.Transport{MaxIdleConnsPerHost: 64, ExpectContinueTimeout: Patience, ResponseHeaderTimeout: Patience, IdleConnTimeout: time.Minute}
-	n.t.Cleanup(transport.CloseIdleConnections)
-	return &Bucket{Name: name, t: n.t, client: s3.New(s3.Options{
-		Region: "us-east-1", BaseEndpoint: &n.S3, UsePathStyle: true, HTTPClient: &http.Client{Transport: transport},
+	t.Cleanup(transport.CloseIdleConnections)
+	return &Bucket{Name: name, t: t, client: s3.New(s3.Options{
+		Region: "us-east-1", BaseEndpoint: &url, UsePathStyle: true, HTTPClient: &http.Client{Transport: transport},
 		Credentials: credentials.NewStaticCredentialsProvider(AccessKey, SecretKey, ""), Retryer: aws.NopRetryer{},
 		RequestChecksumCalculation: aws.RequestChecksumCalculationWhenRequired,
 		ResponseChecksumValidation: aws.ResponseChecksumValidationWhenRequired,
@@ -41,9 +44,14 @@ func (n *Node) Bucket(name string) *Bucket {
 // NewBucket creates a bucket.
 func (n *Node) NewBucket(name string) *Bucket {
 	n.t.Helper()
-	b := n.Bucket(name)
-	_, err := b.client.CreateBucket(b.context(), &s3.CreateBucketInput{Bucket: &name})
-	Must(n.t, err)
+	return n.Bucket(name).Create()
+}
+
+// Create creates the bucket, and returns it.
+func (b *Bucket) Create() *Bucket {
+	b.t.Helper()
+	_, err := b.client.CreateBucket(b.context(), &s3.CreateBucketInput{Bucket: &b.Name})
+	Must(b.t, err)
 	return b
 }
 
