@@ -10,7 +10,7 @@ PROGRAMS := sshd:openssh-server apache2:apache2 aws:awscli rclone:rclone restic:
 
 export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 
-.PHONY: test build lint short fuzz bench soak packages linter
+.PHONY: up test build lint short fuzz bench soak packages linter
 .NOTPARALLEL:
 
 # SQLite is C translated to Go, and takes ten times as long under the race
@@ -25,6 +25,11 @@ build:
 lint: linter
 	go vet ./...
 	env golangci-lint run --allow-serial-runners ./...
+
+# A gateway and six peers in containers.
+up:
+	docker/stage.sh bin/image
+	if docker compose version >/dev/null 2>&1; then docker compose up -d --build; else docker-compose up -d --build; fi
 
 short:
 	go test -short ./...

@@ -86,6 +86,7 @@ func (r *reader) backendFields(b *Backend) []field {
 			field{"storage_tb_month", number(&b.Price.StorageTBMonth, parseMoney)},
 			field{"egress_tb", number(&b.Price.EgressTB, parseMoney)},
 		)},
+		{"proxy", boolean(&b.Proxy)},
 		{"stall_timeout", number(&b.StallTimeout, ParseDuration)},
 		{"concurrency", number(&b.Concurrency, between(0, 1024))},
 		{"bandwidth", number(&b.Bandwidth, parseBandwidth)},

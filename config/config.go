@@ -21,7 +21,8 @@ type Config struct {
 	// TLSCert and TLSKey are both set or both empty.
 	TLSCert, TLSKey string
 	// Lend is how many bytes to keep for peers. Zero lends nothing.
-	Lend int64
+	Lend    int64
+	Lending Lending
 	// S3Domain is the host name under which buckets are virtual hosts.
 	S3Domain string
 	// MaxRequests caps the S3 requests in progress. Zero means the default.
@@ -29,6 +30,7 @@ type Config struct {
 	// Memory is the budget for buffers, in bytes. Zero means the default.
 	Memory int64
 
+	Network  Network
 	Care     Care
 	Cache    Cache
 	Backends []Backend
@@ -105,6 +107,8 @@ type Backend struct {
 	Domain string
 	Tags   []string // in lower case
 	Price  Price
+	// Proxy lets the readers of links fetch its shards through this node.
+	Proxy bool
 
 	// Zero means the default for each of these.
 	StallTimeout time.Duration

@@ -68,6 +68,8 @@ func (r *reader) rootFields(c *Config) []field {
 		{"s3_domain", text(&c.S3Domain, parseHostName)},
 		{"max_requests", number(&c.MaxRequests, between(1, 1_000_000))},
 		{"memory", number(&c.Memory, parseMemory)},
+		{"lending", r.lending(&c.Lending)},
+		{"network", r.network(&c.Network)},
 		{"care", r.table(
 			field{"collect_grace", number(&c.Care.CollectGrace, ParseDuration)},
 			field{"offline_grace", number(&c.Care.OfflineGrace, ParseDuration)},

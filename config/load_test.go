@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -37,6 +38,14 @@ func TestEveryKey(t *testing.T) {
 		S3: "0.0.0.0:9000", Admin: Off, Content: "[::1]:8080", P2P: ":4001", Code: Code{4, 2},
 		TLSCert: filepath.Join(folder, "tls/cert.pem"), TLSKey: filepath.Join(folder, "tls/key.pem"),
 		Lend: 500e9, S3Domain: "s3.example.com", MaxRequests: 200, Memory: 512 << 20,
+		Network: Network{
+			Alias: "Café NAS", Admission: "open", WorkBits: 10, NoRelay: true, MDNS: true, PassphraseFile: filepath.Join(folder, "node.pass"),
+			Announce: []netip.AddrPort{netip.MustParseAddrPort("192.0.2.7:4001")},
+			Allow: []Allowed{
+				{ID: "12D3KooWBtg3aaRMjxwedh83aGiUkwSxDwUZkzuJcfaqUmo7R3pq"},
+				{Range: netip.MustParsePrefix("192.168.1.0/24")}, {Range: netip.MustParsePrefix("2001:db8::1/128")},
+			},
+		},
 		Care:  Care{48 * time.Hour, 30 * time.Minute, 336 * time.Hour},
 		Cache: Cache{0, 24 * time.Hour},
 		Backends: []Backend{
@@ -63,7 +72,7 @@ func TestEveryKey(t *testing.T) {
 	}
 	clean := fullSample(t)
 	notepad, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(clean, "\n", "\r\n"))
-	shouted := regexp.MustCompile(`\w+ += |\[\w+\]|"(critical|peer|cloud|off|home|500GB)"|(sftp|s3|gs|webdavs):`).ReplaceAllStringFunc(clean, strings.ToUpper)
+	shouted := regexp.MustCompile(`\w+ += |\[\w+\]|"(critical|open|peer|cloud|off|home|500GB)"|(sftp|s3|gs|webdavs):`).ReplaceAllStringFunc(clean, strings.ToUpper)
 	for name, content := range map[string]string{"clean": clean, "BOM": "\uFEFF" + clean, "UTF-16": notepad, "upper case": shouted} {
 		file := filepath.Join(folder, "config.toml")
 		if err := os.WriteFile(file, []byte(content), 0o600); err != nil {

@@ -140,6 +140,16 @@ func text[T any](into *T, parse func(string) (T, error)) readFunc {
 	}
 }
 
+func boolean(into *bool) readFunc {
+	return func(v *document.Value) error {
+		if v.Kind != document.Bool {
+			return wrongKind(v, string(document.Bool))
+		}
+		*into = v.Text == "true"
+		return nil
+	}
+}
+
 // number is like text, but the quotes are optional.
 func number[T any](into *T, parse func(string) (T, error)) readFunc {
 	return func(v *document.Value) (err error) {

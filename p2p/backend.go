@@ -1,6 +1,7 @@
 package p2p
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,24 +19,29 @@ import (
 
 // Backend returns this owner's blobs on a known peer (see AddPeer). It is a
 // bare driver, and also a backends.SpaceReporter and a backends.Prover. It
-// connects on demand, follows the peer to new addresses, and fails calls to a
+// connects on demand, follows the peer to new addresses and keys, and fails calls to a
 // dead peer within five seconds.
 func (n *Node) Backend(p Peer) backends.Backend {
-	id, _ := peer.Decode(p.ID) // With a bad id, every call says so.
+	id, _ := peer.Decode(cmp.Or(p.FirstID, p.ID)) // With a bad id, every call says so.
 	return &peerBackend{node: n, id: id}
 }
 
 type peerBackend struct {
 	node *Node
-	id   peer.ID
+	id   peer.ID // the first, which gives the name
 }
 
 func (b *peerBackend) do(ctx context.Context, action string, call link.Call) (int64, error) {
 	if b.id == "" {
 		return 0, fmt.Errorf("%w: the peer's record has no valid id", backends.ErrRefused)
 	}
-	call.Peer, call.Request.Certificate = b.id, b.node.certificate
-	call.Addrs = func() []string { return b.node.addrsOf(b.id) }
+	s := b.node.snapshot()
+	id := s.current(b.id)
+	if s.isRemoved(id.String()) {
+		return 0, b.fail(action, call.Request.Name, errors.New("offline: the peer was removed"))
+	}
+	call.Peer, call.Request.Certificate = id, b.node.certificate
+	call.Addrs = func() []string { return b.node.addrsOf(id) }
 	answer, err := b.node.host.Do(ctx, call)
 	// Only a read may give a verdict on a blob.
 	if op := call.Request.Op; err == nil && answer.Size < 0 || op != wire.OpGet && op != wire.OpStat && isVerdict(err) {

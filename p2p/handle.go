@@ -20,7 +20,7 @@ func (n *Node) handle(ctx context.Context, request wire.Request, x *link.Exchang
 	// The peer is told little about faults of ours, so the log must have them.
 	_, told := errors.AsType[*wire.Failure](err)
 	if !told && ctx.Err() == nil && (reply.Status == wire.StatusFailed || errors.Is(err, backends.ErrRefused)) {
-		n.log.Warn("could not serve a peer", "peer", nameOf(x.Peer()), "error", err)
+		n.log.Warn("could not serve a peer", "peer", n.nameOf(x.Peer()), "error", err)
 	}
 	return reply
 }
@@ -28,39 +28,71 @@ func (n *Node) handle(ctx context.Context, request wire.Request, x *link.Exchang
 // dispatch authorises each request by itself, so that nothing rests on what an
 // earlier one, or an earlier process, has seen.
 func (n *Node) dispatch(ctx context.Context, request wire.Request, x *link.Exchange) (wire.Reply, error) {
-	owner, ok := request.Certificate.Verify(x.Peer())
-	if !ok {
-		return wire.Reply{}, wire.Refuse("the certificate is not this node's")
+	if request.Op == wire.OpLocate {
+		return n.locate(ctx, request, x)
 	}
-	m := meeting{id: x.Peer(), owner: owner, card: request.Card, from: x.From()}
-	if request.Op == wire.OpJoin {
-		return n.welcome(x, func(s *state) error { return s.redeem(request.Secret, m) })
-	}
-	if err := n.awaitJoin(ctx, m.id); err != nil {
+	m, err := newMeeting(x.Peer(), request.Certificate, request.Card, x.From())
+	if err != nil {
 		return wire.Reply{}, err
 	}
+	if request.Op == wire.OpJoin {
+		if err := n.door.pace(x.Source()); err != nil {
+			return wire.Reply{}, err
+		}
+		reply, err := n.welcome(x, m, func(s *state) error { return n.redeem(s, request.Secret, m) })
+		reply.Barter = n.snapshot().Invites[fingerprint(request.Secret)].Barter
+		return reply, err
+	}
+	if s := n.snapshot(); !n.admits(s, m) {
+		// Not for long: two nodes that approach each other would both wait.
+		joining, cancel := context.WithTimeout(ctx, joinWait)
+		_ = n.awaitJoin(joining, m.id)
+		cancel()
+	}
 	s := n.snapshot()
-	_, known := s.Peers[m.id.String()]
-	switch trusted := n.trusts(s, owner); {
-	case request.Op == wire.OpHello && (trusted || known):
-		return n.welcome(x, func(s *state) error { return s.remember(m) })
-	case !trusted:
+	if err := s.checkWelcome(m); err != nil {
+		return wire.Reply{}, err
+	}
+	owner, admitted := m.owner, n.admits(s, m)
+	trusted := n.trusts(s, owner) || n.door.nodes[m.id]
+	switch known := s.knows(m); {
+	case request.Op == wire.OpHello && (admitted || known):
+		return n.welcome(x, m, func(s *state) error { return n.remember(s, m) })
+	case request.Op == wire.OpHello && n.door.Mode == AdmitOpen:
+		if err := n.door.checkWork(request.Certificate.Owner, request.Nonce, x.Source()); err != nil {
+			return wire.Reply{}, err
+		}
+		return n.welcome(x, m, func(s *state) error { return n.admitToBarter(s, m, byWork) })
+	case request.Op == wire.OpPunch && known:
+		return n.answerPunch(ctx, request, x)
+	case !admitted:
 		return wire.Reply{}, wire.Refuse("the peer does not know this owner; join it with a ticket from `p2cstore invite`")
 	}
 	x.Admit()
+	switch request.Op {
+	case wire.OpIntroduce:
+		return wire.Reply{}, n.keepRoster(m, request, x)
+	case wire.OpRecall:
+		return wire.Reply{}, x.WriteBody(s.rosterOf(owner, request.Offset))
+	}
 	if n.lender == nil {
 		return wire.Reply{}, wire.Refuse("the peer is not lending space; run it with `lend SIZE` or --lend")
 	}
+	n.lender.Admit(owner, trusted)
 	size, err := n.lender.Serve(ctx, owner, request, x)
 	return wire.Reply{Size: size}, err
 }
 
 // welcome records a meeting, and answers with our own card.
-func (n *Node) welcome(x *link.Exchange, record func(*state) error) (wire.Reply, error) {
+func (n *Node) welcome(x *link.Exchange, m meeting, record func(*state) error) (wire.Reply, error) {
 	if err := n.update(record); err != nil {
 		return wire.Reply{}, err
 	}
 	x.Admit()
 	n.setOnline(x.Peer(), nil)
-	return wire.Reply{Certificate: n.certificate, Card: n.card()}, nil
+	reply := wire.Reply{Certificate: n.certificate, Card: n.card(), Observed: x.Observed()}
+	if s := n.snapshot(); n.admits(s, m) && n.hasRoomForRoster(s, m) {
+		reply.Holds = s.Peers[m.id.String()].Roster.Digest()
+	}
+	return reply, nil
 }

@@ -42,7 +42,7 @@ func TestLenderIsUsableAsSoonAsAnnounced(t *testing.T) {
 				t.Errorf("announced %+v, want %+v", p, lender.Self())
 			}
 			backendtest.WantBlob(t, gateway.Backend(lender.Self()), "blob", []byte("hello"))
-			want := []PeerStatus{{Peer: gateway.Self(), Online: true}}
+			want := []PeerStatus{{Peer: gateway.Self(), Online: true, Path: "lan"}}
 			if got := lender.CheckPeers(t.Context()); !reflect.DeepEqual(got, want) {
 				t.Errorf("the lender's peers are %+v, want %+v", got, want)
 			}

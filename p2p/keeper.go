@@ -19,7 +19,41 @@ const (
 	greetTimeout  = 30 * time.Second
 	// redialInterval is the first pause after a failure. It doubles up to greetInterval.
 	redialInterval = 500 * time.Millisecond
+	// firstRetry and lastRetry bound the pauses between look-ups, punches and reservations.
+	firstRetry = time.Second
+	lastRetry  = 5 * time.Minute
 )
+
+// A keeper is the goroutine that stays in touch with one peer.
+type keeper struct {
+	// wake makes it greet now.
+	wake chan struct{}
+	// answered is whether the last greeting was. Node.mu guards it.
+	answered bool
+}
+
+// A retry spaces out attempts, further each time. Its zero value is due.
+type retry struct {
+	pause time.Duration
+	next  time.Time
+}
+
+func (r *retry) due() bool { return !time.Now().Before(r.next) }
+
+func (r *retry) postpone() {
+	r.pause = min(max(2*r.pause, firstRetry), lastRetry)
+	r.next = time.Now().Add(r.pause)
+}
+
+// pause waits for a time or a nudge, and returns false once ctx has ended.
+func pause(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
+	select {
+	case <-ctx.Done():
+	case <-wake:
+	case <-time.After(d):
+	}
+	return ctx.Err() == nil
+}
 
 // CheckPeers greets every known peer now, and then returns Peers. It takes a
 // few seconds if one is down.
@@ -32,42 +66,77 @@ func (n *Node) CheckPeers(ctx context.Context) []PeerStatus {
 	return n.Peers()
 }
 
-// startKeepers gives each known peer a goroutine that stays in touch with it.
+// startKeepers gives each known peer a keeper.
 func (n *Node) startKeepers() {
 	for id := range n.records() {
 		n.mu.Lock()
-		if _, kept := n.online[id]; !kept {
-			n.online[id] = false
-			n.host.Go(func(ctx context.Context) { n.keep(ctx, id) })
-		}
+		n.keeperOf(id)
 		n.mu.Unlock()
 	}
 }
 
-func (n *Node) keep(ctx context.Context, id peer.ID) {
-	for redial := redialInterval; ; {
-		pause := greetInterval
-		if n.greet(ctx, id) == nil {
-			redial = redialInterval
-		} else {
-			pause, redial = redial, min(2*redial, greetInterval)
+// keeperOf is called with n.mu held.
+func (n *Node) keeperOf(id peer.ID) *keeper {
+	if n.keepers[id] == nil {
+		k := &keeper{wake: make(chan struct{}, 1)}
+		n.keepers[id] = k
+		n.host.Go(func(ctx context.Context) { n.keep(ctx, id, k) })
+	}
+	return n.keepers[id]
+}
+
+func (n *Node) wakeKeepers() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, k := range n.keepers {
+		nudge(k.wake)
+	}
+}
+
+// dismiss ends the keeper of a peer that is no longer known.
+func (n *Node) dismiss(id peer.ID) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	_, known := n.state.Peers[id.String()]
+	if !known {
+		delete(n.keepers, id)
+	}
+	return !known
+}
+
+func (n *Node) keep(ctx context.Context, id peer.ID, k *keeper) {
+	var searching, punching retry
+	for redial, wait := redialInterval, time.Duration(0); pause(ctx, wait, k.wake) && !n.dismiss(id); {
+		err := n.greet(ctx, id)
+		if err != nil && searching.due() {
+			err = n.search(ctx, id, err)
+			searching.postpone()
 		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(pause):
+		if err != nil {
+			wait, redial, punching = redial, min(2*redial, greetInterval), retry{}
+			continue
+		}
+		wait, redial, searching = greetInterval, redialInterval, retry{}
+		if n.host.Path(id) != link.PathRelay {
+			punching = retry{}
+		} else if punching.due() {
+			n.punch(ctx, id)
+			punching.postpone()
 		}
 	}
 }
 
-// greet swaps cards with a peer, looking for it at extra addresses too.
+// greet swaps cards with a known peer, looking for it at extra addresses too.
 func (n *Node) greet(ctx context.Context, id peer.ID, extra ...string) error {
 	m, err := n.meet(ctx, id, wire.Request{Op: wire.OpHello}, extra)
 	if err == nil {
-		err = n.update(func(s *state) error { return s.remember(m) })
+		err = n.update(func(s *state) error { return n.rememberKnown(s, m) })
 	}
 	if ctx.Err() == nil {
 		n.setOnline(id, err)
+	}
+	if err == nil {
+		n.introduce(ctx, m)
 	}
 	return err
 }
@@ -84,18 +153,29 @@ func (n *Node) meet(ctx context.Context, id peer.ID, request wire.Request, extra
 	if err != nil {
 		return meeting{}, err
 	}
-	owner, ok := answer.Certificate.Verify(id)
-	if !ok {
+	m, err := newMeeting(id, answer.Certificate, answer.Card, answer.From)
+	if err != nil {
 		return meeting{}, errors.New("the peer's certificate is not valid")
 	}
-	return meeting{id: id, owner: owner, card: answer.Card, from: answer.From, dialled: extra}, nil
+	n.host.Observe(id, answer.Observed)
+	m.dialled, m.reply = extra, answer.Reply
+	return m, nil
+}
+
+// call makes a request that is not for storage.
+func (n *Node) call(ctx context.Context, id peer.ID, call link.Call) (link.Answer, error) {
+	ctx, cancel := context.WithTimeout(ctx, greetTimeout)
+	defer cancel()
+	call.Peer, call.Greeting, call.Request.Certificate = id, true, n.certificate
+	call.Addrs = func() []string { return n.addrsOf(id) }
+	return n.host.Do(ctx, call)
 }
 
 func (n *Node) addrsOf(id peer.ID) []string { return n.snapshot().Peers[id.String()].Addrs }
 
 func (n *Node) isOnline(id peer.ID) bool {
 	n.mu.Lock()
-	answered := n.online[id]
+	answered := n.keepers[id] != nil && n.keepers[id].answered
 	n.mu.Unlock()
 	return answered && n.host.Connected(id)
 }
@@ -103,19 +183,18 @@ func (n *Node) isOnline(id peer.ID) bool {
 // setOnline records how a meeting with a known peer went.
 func (n *Node) setOnline(id peer.ID, err error) {
 	n.mu.Lock()
-	_, known := n.state.Peers[id.String()]
-	was, kept := n.online[id]
-	if known {
-		n.online[id] = err == nil
+	if _, known := n.state.Peers[id.String()]; !known {
+		n.mu.Unlock()
+		return
 	}
+	k := n.keeperOf(id)
+	was := k.answered
+	k.answered = err == nil
 	n.mu.Unlock()
-	if known && !kept {
-		n.host.Go(func(ctx context.Context) { n.keep(ctx, id) })
-	}
-	if known && err == nil && !was {
-		n.log.Info("peer is online", "peer", nameOf(id))
+	if err == nil && !was {
+		n.log.Info("peer is online", "peer", n.nameOf(id), "path", n.host.Path(id))
 	} else if err != nil && was {
-		n.log.Warn("peer is offline", "peer", nameOf(id), "error", err)
+		n.log.Warn("peer is offline", "peer", n.nameOf(id), "error", err)
 	}
 }
 

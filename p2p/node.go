@@ -4,6 +4,9 @@
 // Trust is between owners. One invites and the other joins; from then on each
 // admits any node that the other's key has certified. A node contacts only the
 // addresses that its user gave it and those that admitted peers told it.
+//
+// A node's peers, and theirs, are the members of its network. They help each
+// other to be found and to get through routers, but store only for their own peers.
 package p2p
 
 import (
@@ -15,9 +18,12 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/p2p/internal/lending"
@@ -34,9 +40,21 @@ type Options struct {
 	// Listen is HOST:PORT for both QUIC and TCP. Port 0 picks one, the same as
 	// last time if that is free. With no address the node only dials.
 	Listen string
-	// Owner is the owner's Ed25519 key. It signs once, to certify the node.
+	// Owner is the owner's Ed25519 key. It certifies the node, and signs its list of peers.
 	Owner crypto.Signer
-	// Lend, if set, offers space to trusted owners.
+	// Passphrase, if set, encrypts the node's key. Otherwise the key is bound to
+	// the machine, and on another machine the node gives itself a new one.
+	Passphrase string
+	// Announce are addresses that a router forwards to Listen.
+	Announce []netip.AddrPort
+	// Alias is a name that peers show beside the node's own: up to 32 characters.
+	Alias     string
+	Admission Admission
+	// NoRelay keeps the node from carrying other members' connections.
+	NoRelay bool
+	// MDNS makes a listening node announce itself on the LAN, and look for peers there.
+	MDNS bool
+	// Lend, if set, offers space to admitted owners.
 	Lend *Lending
 	// Logger may be nil.
 	Logger *slog.Logger
@@ -64,17 +82,30 @@ type Node struct {
 	host        *link.Host
 	certificate wire.Certificate
 	owner       string
-	bound       []netip.AddrPort
-	lender      *lending.Lender // nil unless lending
+	signer      crypto.Signer
+	alias       string
+	// former are the node's earlier ids, for which succession vouches.
+	former     []peer.ID
+	succession wire.Succession
+	door       *door
+	announced  []netip.AddrPort
+	bound      []netip.AddrPort
+	lender     *lending.Lender // nil unless lending
 	// news wakes the goroutine that calls OnLender.
 	news chan struct{}
+	// changes wakes the goroutine that tends the network.
+	changes chan struct{}
+	// circle follows from state.
+	circle atomic.Pointer[circle]
+	relays relays
+	// working is held while a proof of work is made.
+	working *semaphore.Weighted
 
 	// saving orders changes to the state, so that readers never wait for a disk.
-	saving sync.Mutex
-	mu     sync.Mutex
-	state  state // replaced whole, never changed
-	// online has each peer that has a keeper, and whether it last answered.
-	online map[peer.ID]bool
+	saving  sync.Mutex
+	mu      sync.Mutex
+	state   state // replaced whole, never changed
+	keepers map[peer.ID]*keeper
 	// joining has the inviters whose replies are awaited.
 	joining map[peer.ID]chan struct{}
 }
@@ -88,15 +119,22 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 	}
 	n := &Node{
 		dir: options.Dir, log: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)), news: make(chan struct{}, 1),
-		online: map[peer.ID]bool{}, joining: map[peer.ID]chan struct{}{},
+		changes: make(chan struct{}, 1), keepers: map[peer.ID]*keeper{}, joining: map[peer.ID]chan struct{}{},
+		relays: relays{wake: make(chan struct{}, 1), refused: map[peer.ID]*retry{}},
+		signer: options.Owner, alias: wire.Printable(options.Alias, maxAlias), working: semaphore.NewWeighted(1),
 	}
-	key, err := loadKey(n.dir)
-	if err != nil {
+	var err error
+	if n.door, err = newDoor(options.Admission); err != nil {
 		return nil, err
 	}
 	if n.state, err = loadState(n.dir); err != nil {
 		return nil, err
 	}
+	key, former, err := loadKey(options, n.log)
+	if err != nil {
+		return nil, err
+	}
+	n.former = former
 	if n.host, err = link.New(key); err != nil {
 		return nil, fmt.Errorf("start the p2p node: %w", err)
 	}
@@ -111,15 +149,18 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 		return fmt.Errorf("certify the p2p node: %w", err)
 	}
 	n.owner = hex.EncodeToString(n.certificate.Owner)
+	if n.succession, err = wire.Succeed(options.Owner, n.host.ID(), n.former); err != nil {
+		return fmt.Errorf("certify the p2p node: %w", err)
+	}
+	circle, err := n.circleOf(n.state)
+	if err != nil {
+		return err
+	}
+	n.circle.Store(circle)
 	if lend := options.Lend; lend != nil {
-		if lend.Store == nil || lend.Quota <= 0 {
-			return errors.New("lending needs a store, and a size of more than 0 bytes")
+		if err := n.startLending(ctx, *lend); err != nil {
+			return err
 		}
-		store, err := lending.Open(ctx, lend.Store, lend.Quota)
-		if err != nil {
-			return fmt.Errorf("count the space that is lent: %w", err)
-		}
-		n.lender = lending.NewLender(store)
 	}
 	// Peers call as soon as the port is open, and must find the node whole.
 	ready := make(chan struct{})
@@ -132,9 +173,25 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 		}
 	})
 	if options.Listen != "" {
+		n.announced = slices.Clone(options.Announce)
 		if err := n.listen(ctx, options.Listen); err != nil {
 			return err
 		}
+	}
+	err = n.host.Route(link.Routing{IsMember: n.isMember, Addrs: n.addrs, Listens: n.listens(), Relays: !options.NoRelay})
+	if err != nil {
+		return fmt.Errorf("start the DHT and the relay: %w", err)
+	}
+	n.host.Go(n.tendChanges)
+	if n.listens() {
+		n.host.Go(n.tendRelays)
+		n.host.Go(n.tendNeighbours)
+		if options.MDNS {
+			n.host.Go(n.watchLAN)
+		}
+	}
+	if n.door.Mode == AdmitOpen {
+		n.host.Go(n.explore)
 	}
 	if options.OnLender != nil {
 		known := n.records()
@@ -156,7 +213,7 @@ func (n *Node) listen(ctx context.Context, address string) (err error) {
 	}
 	n.bound = bound
 	return n.update(func(s *state) error {
-		s.Bound = bound
+		s.Bound, s.Announced = bound, n.announced
 		return nil
 	})
 }
@@ -167,15 +224,37 @@ func (n *Node) Close() error { return n.host.Close() }
 // Self returns this node as its peers see it. With an unspecified listen
 // address, Addrs has those of the machine's interfaces.
 func (n *Node) Self() Peer {
-	card := n.card()
-	return newPeer(n.host.ID(), peerState{Owner: n.owner, Addrs: card.Addrs, Lends: card.Lends}, true)
+	self := peerState{Owner: n.owner, Addrs: n.addrs(), Lends: n.lender != nil, Alias: n.alias}
+	if len(n.former) > 0 {
+		self.First = n.former[0]
+	}
+	return newPeer(n.host.ID(), self, true)
 }
+
+func (n *Node) listens() bool { return len(n.bound) > 0 }
 
 func (n *Node) card() wire.Card {
-	return wire.Card{Addrs: link.Addresses(reachable(n.bound)...), Lends: n.lender != nil}
+	return wire.Card{Addrs: n.addrs(), Lends: n.lender != nil, Alias: n.alias, Succession: n.succession}
 }
 
-func reachable(bound []netip.AddrPort) []netip.AddrPort {
-	endpoints := link.Reachable(bound)
+// addrs returns where peers can dial this node.
+func (n *Node) addrs() []string {
+	if !n.listens() {
+		return nil
+	}
+	s := n.snapshot()
+	return allAddrs(s.endpoints(), s.Relays)
+}
+
+func allAddrs(endpoints []netip.AddrPort, relays []link.Relay) []string {
+	addrs := link.Addresses(endpoints...)
+	for _, relay := range relays {
+		addrs = append(addrs, relay.Addresses()...)
+	}
+	return addrs
+}
+
+func (s state) endpoints() []netip.AddrPort {
+	endpoints := slices.Concat(s.Announced, link.Reachable(s.Bound))
 	return endpoints[:min(len(endpoints), ticket.MaxEndpoints)]
 }

@@ -37,7 +37,7 @@ func TestRecoveredGatewayReachesItsBlobs(t *testing.T) {
 		fresh := start(t, Options{Dir: t.TempDir(), Owner: ownerKey(1)})
 		check(t, fresh.AddPeer(stored))
 		use(t, fresh.Backend(stored))
-		if got := fresh.CheckPeers(t.Context()); !reflect.DeepEqual(got, []PeerStatus{{record, true}}) {
+		if got := fresh.CheckPeers(t.Context()); !reflect.DeepEqual(got, []PeerStatus{{record, true, "lan"}}) {
 			t.Errorf("peers are %+v, want %+v", got, record)
 		}
 	})

@@ -2,14 +2,12 @@ package p2p
 
 import (
 	"cmp"
-	"context"
 	"crypto/ed25519"
 	"crypto/sha256"
 	"encoding/base32"
 	"encoding/hex"
-	"errors"
 	"fmt"
-	"net/netip"
+	"maps"
 	"slices"
 	"strings"
 
@@ -21,9 +19,10 @@ import (
 )
 
 const (
+	maxAnnounced = 2 * (ticket.MaxEndpoints + ticket.MaxRelays)
 	// maxAddrs leaves room for a few given addresses beside those announced.
-	maxAddrs         = 2*ticket.MaxEndpoints + 4
-	maxPeersPerOwner = 256
+	maxAddrs = maxAnnounced + 4
+	maxAlias = 32
 )
 
 // A Peer is the record of another node. It holds no secret, and is all that a
@@ -31,27 +30,41 @@ const (
 type Peer struct {
 	// ID is the libp2p peer id.
 	ID string `json:"id"`
-	// Name, such as "peer-k3xwq2ab", is derived from ID.
+	// FirstID is the id under which the peer was first known. It outlasts a new node key.
+	FirstID string `json:"first_id"`
+	// Name, such as "peer-k3xwq2ab", is derived from FirstID.
 	Name string `json:"name"`
+	// Alias is what the peer calls itself. It is printable, and proves nothing.
+	Alias string `json:"alias,omitempty"`
 	// Addrs are multiaddresses that end in /p2p/ID. Each suits Bootstrap.
 	Addrs []string `json:"addrs"`
 	// Lends is whether the peer offers space.
 	Lends bool `json:"lends"`
 	// Owner is the Ed25519 key of the peer's owner, in hex.
 	Owner string `json:"owner"`
-	// Trusted is whether that owner may use this node. Bootstrap alone does not
-	// make it so.
+	// Trusted is whether that owner may use this node for free. Bootstrap alone
+	// does not make it so.
 	Trusted bool `json:"trusted"`
+	// Listed means that the trust lasts only while the allowlist names the peer.
+	Listed bool `json:"listed,omitempty"`
+	// Barter means that the user has admitted that owner without trust.
+	Barter bool `json:"barter,omitempty"`
 }
 
 // A PeerStatus is a Peer, and whether it is connected and last answered.
 type PeerStatus struct {
 	Peer
 	Online bool `json:"online"`
+	// Path is "lan", "direct" or "relay", or empty while the peer is offline.
+	Path string `json:"path"`
 }
 
 func newPeer(id peer.ID, known peerState, trusted bool) Peer {
-	p := Peer{ID: id.String(), Name: nameOf(id), Addrs: []string{}, Lends: known.Lends, Owner: known.Owner, Trusted: trusted}
+	first := cmp.Or(known.First, id)
+	p := Peer{
+		ID: id.String(), FirstID: first.String(), Name: nameOf(first), Alias: known.Alias,
+		Addrs: []string{}, Lends: known.Lends, Owner: known.Owner, Trusted: trusted,
+	}
 	for _, addr := range known.Addrs {
 		p.Addrs = append(p.Addrs, addr+"/p2p/"+p.ID)
 	}
@@ -63,11 +76,15 @@ func nameOf(id peer.ID) string {
 	return "peer-" + strings.ToLower(base32.StdEncoding.EncodeToString(sum[:5]))
 }
 
-func (n *Node) trusts(s state, owner string) bool { return owner == n.owner || s.Owners[owner] }
+func (n *Node) nameOf(id peer.ID) string {
+	return nameOf(cmp.Or(n.snapshot().Peers[id.String()].First, id))
+}
 
 func (n *Node) record(s state, id peer.ID) Peer {
 	known := s.Peers[id.String()]
-	return newPeer(id, known, n.trusts(s, known.Owner))
+	p := newPeer(id, known, n.trusts(s, known.Owner))
+	p.Listed, p.Barter = p.Trusted && p.Owner != n.owner && !s.Owners[p.Owner], s.Barter[p.Owner] == byUser
+	return p
 }
 
 func (n *Node) records() map[peer.ID]Peer {
@@ -84,15 +101,20 @@ func (n *Node) records() map[peer.ID]Peer {
 func (n *Node) Peers() []PeerStatus {
 	peers := []PeerStatus{}
 	for id, record := range n.records() {
-		peers = append(peers, PeerStatus{Peer: record, Online: n.isOnline(id)})
+		status := PeerStatus{Peer: record}
+		if n.isOnline(id) {
+			status.Path = string(n.host.Path(id))
+			status.Online = status.Path != ""
+		}
+		peers = append(peers, status)
 	}
 	slices.SortFunc(peers, func(a, b PeerStatus) int { return cmp.Compare(a.Name, b.Name) })
 	return peers
 }
 
 // AddPeer makes a peer known from its record, without waiting to reach it, and
-// trusts its owner if the record says so. Give it only records that this owner
-// kept. Adding a known peer, or this node itself, is harmless.
+// admits its owner if the record says so. Give it only records that this owner
+// kept. Adding a known or removed peer, or this node itself, is harmless.
 func (n *Node) AddPeer(record Peer) error {
 	id, err := peer.Decode(record.ID)
 	if err != nil {
@@ -110,49 +132,92 @@ func (n *Node) AddPeer(record Peer) error {
 		}
 		addrs = append(addrs, addr.Text)
 	}
-	if id == n.host.ID() {
+	first, err := peer.Decode(cmp.Or(record.FirstID, record.ID))
+	if err != nil {
+		return fmt.Errorf("%.80q is not a peer id", record.FirstID)
+	}
+	record.Owner = hex.EncodeToString(owner)
+	if id == n.host.ID() || slices.Contains(n.former, id) {
 		return nil
 	}
 	defer n.startKeepers()
 	return n.update(func(s *state) error {
-		known := s.Peers[id.String()]
+		if s.isRemoved(record.ID, record.Owner) {
+			return nil
+		}
+		if record.Trusted && !record.Listed && record.Owner != n.owner {
+			s.Owners[record.Owner] = true
+			delete(s.Barter, record.Owner)
+		} else if record.Barter && !s.Owners[record.Owner] {
+			s.Barter[record.Owner] = byUser
+		}
+		at := cmp.Or(s.successor(id, record.Owner), s.current(first))
+		known, seen := s.Peers[at.String()]
+		if !seen {
+			at = id
+			known, seen = s.Peers[at.String()]
+		}
+		if first != at {
+			known.First = cmp.Or(known.First, first)
+		}
 		// What a peer says itself is newer than any record.
-		if !n.isOnline(id) {
+		if !seen || !n.isOnline(at) {
 			known.Addrs = mergeAddrs(known.Addrs[:min(len(known.Addrs), maxAddrs/2)], addrs, known.Addrs)
 			known.Lends = known.Lends || record.Lends
+			known.Alias = cmp.Or(known.Alias, wire.Printable(record.Alias, maxAlias))
 		}
-		known.Owner = cmp.Or(known.Owner, hex.EncodeToString(owner))
-		s.Peers[id.String()] = known
-		if record.Trusted {
-			s.Owners[hex.EncodeToString(owner)] = true
-		}
+		known.Owner = cmp.Or(known.Owner, record.Owner)
+		s.Peers[at.String()] = known
 		return nil
 	})
 }
 
-// Bootstrap makes a peer known from a multiaddress that ends in /p2p/ID. The
-// peer must answer now and must already trust this node's owner, unless it is
-// known from before: then it only gains the address, and may be down.
-func (n *Node) Bootstrap(ctx context.Context, address string) (Peer, error) {
-	front, idText, _ := strings.Cut(strings.TrimSpace(address), "/p2p/")
-	id, err := peer.Decode(strings.TrimSuffix(idText, "/"))
-	if _, ok := link.ParseAddress(front); err != nil || !ok {
-		return Peer{}, fmt.Errorf("%.160q is not a peer's address; `p2cstore peers` shows them, as in /ip4/192.0.2.1/tcp/4001/p2p/ID", address)
+// Remove forgets a peer and refuses it from then on, in every mode of admission,
+// until it takes part in a new ticket. Since an owner can make itself new nodes,
+// the owner and all its nodes go too, unless nodeOnly is set or it is our own.
+func (n *Node) Remove(p Peer, nodeOnly bool) error {
+	gone := n.Removal(p, nodeOnly)
+	err := n.update(func(s *state) error {
+		owner := p.Owner
+		if nodeOnly || owner == n.owner || owner == "" {
+			owner = ""
+		} else {
+			s.Removed[owner] = owner
+			delete(s.Owners, owner)
+			delete(s.Barter, owner)
+			maps.DeleteFunc(s.Invites, func(_ string, i invite) bool { return i.UsedBy == owner })
+		}
+		for _, p := range gone {
+			for _, former := range s.Peers[p.ID].Former {
+				if _, other := s.Peers[former.String()]; !other {
+					s.Removed[former.String()] = owner
+				}
+			}
+			s.Removed[p.ID], s.Removed[p.FirstID] = owner, owner
+			delete(s.Peers, p.ID)
+		}
+		return nil
+	})
+	for _, p := range gone {
+		id, _ := peer.Decode(p.ID) // It is one of our own records.
+		n.host.Disconnect(id)
 	}
-	if id == n.host.ID() {
-		return Peer{}, errors.New("the bootstrap address is this node's own; give a peer's")
-	}
-	_, known := n.snapshot().Peers[id.String()]
-	if known {
-		if err := n.AddPeer(Peer{ID: id.String(), Addrs: []string{front}}); err != nil {
-			return Peer{}, err
+	return err
+}
+
+// Removal returns the peers that Remove would forget.
+func (n *Node) Removal(p Peer, nodeOnly bool) []Peer {
+	var gone []Peer
+	for _, other := range n.Peers() {
+		if other.ID == p.ID || !nodeOnly && other.Owner == p.Owner && p.Owner != n.owner && p.Owner != "" {
+			gone = append(gone, other.Peer)
 		}
 	}
-	if err := n.greet(ctx, id, front); err != nil && (!known || ctx.Err() != nil) {
-		return Peer{}, fmt.Errorf("bootstrap from %s: %w", nameOf(id), err)
-	}
-	return n.record(n.snapshot(), id), nil
+	return gone
 }
+
+// IsRemoved reports whether a record's node or owner is refused.
+func (n *Node) IsRemoved(p Peer) bool { return n.snapshot().isRemoved(p.ID, p.Owner) }
 
 // mergeAddrs joins lists in order, without repeats, up to maxAddrs.
 func mergeAddrs(lists ...[]string) []string {
@@ -163,59 +228,4 @@ func mergeAddrs(lists ...[]string) []string {
 		}
 	}
 	return merged
-}
-
-// A meeting is what a peer has proved and said in a hello or a join.
-type meeting struct {
-	id    peer.ID
-	owner string
-	card  wire.Card
-	from  netip.AddrPort
-	// dialled are addresses at which we looked for it, beside the known ones.
-	dialled []string
-}
-
-// remember records a meeting.
-func (s *state) remember(m meeting) error {
-	known, seen := s.Peers[m.id.String()]
-	if !seen {
-		siblings := 0
-		for _, other := range s.Peers {
-			if other.Owner == m.owner {
-				siblings++
-			}
-		}
-		if siblings >= maxPeersPerOwner {
-			return wire.Refuse(fmt.Sprintf("one owner may have at most %d nodes", maxPeersPerOwner))
-		}
-	}
-	known.Owner = m.owner
-	// With neither, it is a short-lived command on that peer's home.
-	if len(m.card.Addrs) > 0 || m.card.Lends {
-		known.Lends = m.card.Lends
-		known.Addrs = currentAddrs(m.card.Addrs, mergeAddrs(m.dialled, known.Addrs), m.from)
-	}
-	s.Peers[m.id.String()] = known
-	return nil
-}
-
-// currentAddrs returns the announced addresses that can work from here, and
-// those old ones that the peer cannot know about: host names, the outside of its
-// router, and the tunnel through which we are talking to it.
-func currentAddrs(announced, old []string, far netip.AddrPort) []string {
-	var fresh, kept []string
-	from := far.Addr()
-	translated := !from.IsLoopback()
-	for _, text := range announced[:min(len(announced), 2*ticket.MaxEndpoints)] {
-		if addr, ok := link.ParseAddress(text); ok && addr.IP.IsValid() && (from.IsLoopback() || !addr.IP.IsLoopback()) {
-			fresh = append(fresh, text)
-			translated = translated && addr.IP != from
-		}
-	}
-	for _, text := range old {
-		if addr, ok := link.ParseAddress(text); ok && (!addr.IP.IsValid() || addr.IP == from && (translated || addr.Port == far.Port())) {
-			kept = append(kept, text)
-		}
-	}
-	return mergeAddrs(fresh, kept)
 }

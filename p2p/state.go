@@ -1,10 +1,6 @@
 package p2p
 
 import (
-	"bytes"
-	"crypto/ed25519"
-	"crypto/rand"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -17,12 +13,13 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
 const (
-	keyFile      = "node.key"
 	stateFile    = "state.json"
 	stateVersion = 1
 )
@@ -32,8 +29,18 @@ type state struct {
 	Version int `json:"version"`
 	// Bound is where the node last listened.
 	Bound []netip.AddrPort `json:"bound"`
-	// Owners has the keys, in hex, of those who may use this node.
+	// Announced and Relays are the other ways by which it was last reached.
+	Announced []netip.AddrPort `json:"announced,omitempty"`
+	Relays    []link.Relay     `json:"relays,omitempty"`
+	// Owners has the keys, in hex, of those whom a ticket made trusted.
 	Owners map[string]bool `json:"owners"`
+	// Barter has the owners who were admitted without trust.
+	Barter map[string]grounds `json:"barter"`
+	// Removed has the owners and node ids that are refused. A node that went with
+	// its owner names that owner, and comes back with it.
+	Removed map[string]string `json:"removed"`
+	// Work is this owner's best proof of work.
+	Work proof `json:"work,omitzero"`
 	// Peers is by node id.
 	Peers map[string]peerState `json:"peers"`
 	// Invites has the tickets that this node made, by the hash of their secret.
@@ -46,16 +53,26 @@ type peerState struct {
 	Owner string   `json:"owner"`
 	Addrs []string `json:"addrs"`
 	Lends bool     `json:"lends"`
+	Alias string   `json:"alias,omitempty"`
+	// First is the id under which the peer was first known, if that is another.
+	First peer.ID `json:"first,omitempty"`
+	// Former are the ids that its owner says it replaces.
+	Former []peer.ID   `json:"former,omitempty"`
+	Roster wire.Roster `json:"roster,omitempty"`
+	// Introduced is when Roster came.
+	Introduced time.Time `json:"introduced,omitzero"`
 }
 
 type invite struct {
 	Expires time.Time `json:"expires"`
 	// UsedBy is the owner who has spent it.
 	UsedBy string `json:"used_by,omitempty"`
+	Barter bool   `json:"barter,omitempty"`
 }
 
 func (s state) clone() state {
 	s.Owners, s.Peers, s.Invites, s.Joined = cloneMap(s.Owners), cloneMap(s.Peers), cloneMap(s.Invites), cloneMap(s.Joined)
+	s.Barter, s.Removed = cloneMap(s.Barter), cloneMap(s.Removed)
 	return s
 }
 
@@ -82,6 +99,10 @@ func (n *Node) update(change func(*state) error) error {
 	if err := change(&next); err != nil || reflect.DeepEqual(old, next) {
 		return err
 	}
+	circle, err := n.circleOf(next)
+	if err != nil {
+		return err
+	}
 	content, err := json.MarshalIndent(next, "", "  ")
 	if err == nil {
 		err = writeDurably(n.dir, stateFile, content)
@@ -91,12 +112,19 @@ func (n *Node) update(change func(*state) error) error {
 	}
 	n.mu.Lock()
 	n.state = next
+	n.circle.Store(circle)
 	n.mu.Unlock()
+	nudge(n.news)
+	nudge(n.changes)
+	return nil
+}
+
+// nudge wakes a goroutine, now or when it next waits.
+func nudge(wake chan<- struct{}) {
 	select {
-	case n.news <- struct{}{}:
+	case wake <- struct{}{}:
 	default:
 	}
-	return nil
 }
 
 func loadState(dir string) (state, error) {
@@ -121,28 +149,6 @@ func loadState(dir string) (state, error) {
 		return state{}, fmt.Errorf("%s is damaged; restore it, or delete it and join your peers again with new tickets", path)
 	}
 	return s.clone(), nil
-}
-
-// loadKey reads the node's key, making it at the first start.
-func loadKey(dir string) (crypto.PrivKey, error) {
-	path := filepath.Join(dir, keyFile)
-	content, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		seed := make([]byte, ed25519.SeedSize)
-		_, _ = rand.Read(seed) // It never fails.
-		content = []byte(hex.EncodeToString(seed) + "\n")
-		if err = os.MkdirAll(dir, 0o700); err == nil {
-			err = errors.Join(writeDurably(dir, keyFile, content), syncFolder(filepath.Dir(filepath.Clean(dir))))
-		}
-	}
-	if err != nil {
-		return nil, fmt.Errorf("open the p2p node's key: %w", err)
-	}
-	seed, err := hex.DecodeString(string(bytes.TrimSpace(content)))
-	if err != nil || len(seed) != ed25519.SeedSize {
-		return nil, fmt.Errorf("%s is damaged; restore it, or delete it to give this node a new id", path)
-	}
-	return crypto.UnmarshalEd25519PrivateKey(ed25519.NewKeyFromSeed(seed))
 }
 
 func writeDurably(dir, name string, content []byte) error {

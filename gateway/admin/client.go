@@ -90,16 +90,6 @@ func (c *Client) ID(ctx context.Context) (string, error) {
 	return call[string](ctx, c, http.MethodGet, "/id", nil)
 }
 
-// Invite returns a ticket that admits one peer.
-func (c *Client) Invite(ctx context.Context) (string, error) {
-	return call[string](ctx, c, http.MethodPost, "/invite", nil)
-}
-
-// Peers lists the other nodes.
-func (c *Client) Peers(ctx context.Context) ([]Peer, error) {
-	return call[[]Peer](ctx, c, http.MethodGet, "/peers", nil)
-}
-
 // Status probes the backends and reports on the store.
 func (c *Client) Status(ctx context.Context) (Status, error) {
 	return call[Status](ctx, c, http.MethodGet, "/status", nil)

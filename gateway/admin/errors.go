@@ -45,6 +45,8 @@ func explain(err error) *Error {
 		status, advice = http.StatusNotFound, "`p2cstore key ls` shows the names"
 	case errors.Is(err, keys.ErrExists):
 		status, advice = http.StatusConflict, "choose another name, or revoke it with `p2cstore key rm`"
+	case errors.Is(err, safe.ErrCannotShare):
+		status = http.StatusUnprocessableEntity
 	case errors.Is(err, safe.ErrLocked):
 		status = http.StatusLocked
 	case errors.Is(err, safe.ErrCustomerKey):

@@ -30,6 +30,7 @@ type Options struct {
 	// Store is nil on a node that only lends, which then needs none of the rest.
 	Store *safe.Store
 	Keys  *keys.Ring
+	Links Links
 	// Root is the root S3 key, as far as it may be shown.
 	Root Key
 	// CollectGrace is the grace period of a collection that names none.
@@ -46,10 +47,14 @@ func New(options Options) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", Healthz)
 	for route, handler := range map[string]http.Handler{
-		"GET /id":      reply(func(*http.Request) (string, error) { return a.Node.Owner(), nil }),
-		"POST /invite": reply(func(r *http.Request) (string, error) { return a.Node.Invite(r.Context()) }),
-		"GET /peers":   reply(func(r *http.Request) ([]Peer, error) { return a.Node.Peers(r.Context()) }),
-		"GET /status":  reply(func(r *http.Request) (Status, error) { return a.Node.Status(r.Context()) }),
+		"GET /id":       reply(func(*http.Request) (string, error) { return a.Node.Owner(), nil }),
+		"POST /invite":  reply(a.invite),
+		"DELETE /peers": reply(a.removePeer),
+		"GET /peers":    reply(func(r *http.Request) ([]Peer, error) { return a.Node.Peers(r.Context()) }),
+		"GET /status":   reply(func(r *http.Request) (Status, error) { return a.Node.Status(r.Context()) }),
+
+		"POST /lending":       a.withLender(changeLending),
+		"POST /lending/evict": a.withLender(evict),
 
 		"GET /safes":      a.withStore(reply(a.safes)),
 		"GET /files":      a.withStore(reply(a.list)),
@@ -58,6 +63,10 @@ func New(options Options) http.Handler {
 		"PUT /content":    a.withStore(reply(a.add)),
 		"POST /content":   a.withStore(reply(a.update)),
 		"DELETE /content": a.withStore(reply(a.remove)),
+
+		"POST /links":         a.withStore(reply(a.share)),
+		"DELETE /links":       a.withStore(reply(a.unshare)),
+		"POST /links/refresh": a.withStore(reply(a.refreshLinks)),
 
 		"POST /audit":         a.withStore(reply(a.audit)),
 		"POST /repair":        a.withStore(reply(a.repair)),

@@ -60,7 +60,7 @@ func (m match) file() File { return describe(m.in, m.object) }
 // resolve returns at least one match, and the hash if that is what ref is.
 func (a *api) resolve(ctx context.Context, ref Ref) (matches []match, sum []byte, err error) {
 	if strings.HasPrefix(ref.Text, "magnet:") {
-		return nil, nil, refuse(http.StatusBadRequest, "this version does not read links; give a hash or SAFE/NAME")
+		return nil, nil, refuse(http.StatusBadRequest, "only `get` and `unshare` take a link; give a hash or SAFE/NAME")
 	}
 	first, rest, isPath := strings.Cut(strings.TrimPrefix(ref.Text, "s3://"), "/")
 	switch {

@@ -16,26 +16,26 @@ type Node interface {
 	// Owner returns the owner's public id.
 	Owner() string
 	// Invite returns a ticket that admits one peer.
-	Invite(ctx context.Context) (string, error)
+	Invite(ctx context.Context, invitation Invitation) (string, error)
 	// Peers lists the other nodes that this one knows.
 	Peers(ctx context.Context) ([]Peer, error)
+	// RemovePeer returns the nodes that it has forgotten.
+	RemovePeer(ctx context.Context, removal Removal) ([]Peer, error)
 	// Status probes the backends. It is also called after each change to one.
 	Status(ctx context.Context) (Status, error)
-}
-
-// A Peer is another node.
-type Peer struct {
-	ID     string   `json:"id"`
-	Name   string   `json:"name"`
-	Online bool     `json:"online"`
-	Lends  bool     `json:"lends"`
-	Addrs  []string `json:"addrs"`
 }
 
 // Lending is the space that a node keeps for others.
 type Lending struct {
 	LimitBytes int64  `json:"limit_bytes"`
 	Folder     string `json:"folder"`
+	UsedBytes  int64  `json:"used_bytes"`
+	// AllowanceBytes is what a bartering owner may use beyond what it gives.
+	AllowanceBytes int64 `json:"allowance_bytes"`
+	// UploadLimit and DownloadLimit are in bytes a second. Zero is no limit.
+	UploadLimit   int64     `json:"upload_limit"`
+	DownloadLimit int64     `json:"download_limit"`
+	Accounts      []Account `json:"accounts"`
 }
 
 // Status is the state of the store and of the node that holds it.

@@ -66,9 +66,16 @@ func (h *Host) Observe(by peer.ID, observed string) {
 	}
 }
 
-// Observed returns this node's addresses as connected peers see them from
-// outside, the latest first.
-func (h *Host) Observed() []string {
+// Outside returns this node's addresses as others see them, the latest first.
+// It asks the relay through which id is connected, if that has not said yet.
+func (h *Host) Outside(ctx context.Context, id peer.ID) []string {
+	if relayed := h.bestConn(id); relayed != nil {
+		via, _ := ParseAddress(relayed.RemoteMultiaddr().String())
+		if conn := h.bestConn(via.Relay); conn != nil && h.state(conn).observed.Load() == nil {
+			answer, _ := h.locate(ctx, via.Relay, Contact{ID: via.Relay}) // Others may have said.
+			h.Observe(via.Relay, answer.Observed)
+		}
+	}
 	conns := h.host.Network().Conns()
 	slices.SortFunc(conns, func(a, b network.Conn) int { return b.Stat().Opened.Compare(a.Stat().Opened) })
 	var seen []string

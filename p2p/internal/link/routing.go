@@ -193,15 +193,18 @@ func (h *Host) Locate(ctx context.Context, id peer.ID, via []Contact) []string {
 	var asks sync.WaitGroup
 	for i := range answers {
 		asks.Go(func() {
-			answer, err := h.Do(ctx, Call{
-				Peer: via[i].ID, Addrs: func() []string { return via[i].Addrs }, Greeting: true,
-				Request: wire.Request{Op: wire.OpLocate, Node: []byte(id)},
-			})
-			if err == nil {
+			if answer, err := h.locate(ctx, id, via[i]); err == nil {
 				answers[i] = h.Plausible(answer.Card.Addrs)
 			}
 		})
 	}
 	asks.Wait()
 	return h.Plausible(slices.Concat(answers...))
+}
+
+func (h *Host) locate(ctx context.Context, id peer.ID, via Contact) (Answer, error) {
+	return h.Do(ctx, Call{
+		Peer: via.ID, Addrs: func() []string { return via.Addrs }, Greeting: true,
+		Request: wire.Request{Op: wire.OpLocate, Node: []byte(id)},
+	})
 }

@@ -55,13 +55,15 @@ type Reply struct {
 	Message     string      `cbor:"3,keyasint,omitempty"`
 	Size        int64       `cbor:"5,keyasint,omitempty"`
 	Card        Card        `cbor:"6,keyasint,omitzero"`
-	// Observed is the address from which a hello came.
+	// Observed is the address from which a hello or a locate came.
 	Observed string `cbor:"16,keyasint,omitempty"`
 	// Work is the difficulty of the proof that would admit a refused caller.
 	Work uint8 `cbor:"17,keyasint,omitempty"`
 	// Holds is the digest of the caller's roster as the node has it. It is empty
 	// if the node wants none.
 	Holds []byte `cbor:"18,keyasint,omitempty"`
+	// Barter says that the ticket in a join gives no trust.
+	Barter bool `cbor:"19,keyasint,omitempty"`
 }
 
 // A Card is what a node says about itself.

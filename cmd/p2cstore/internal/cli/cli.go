@@ -63,6 +63,8 @@ type app struct {
 	// home is set, and started is true, once the command line has been accepted.
 	home    home.Home
 	started bool
+	// command is the words after p2cstore that name it.
+	command string
 }
 
 // Main runs a command line and returns its exit status.
@@ -137,6 +139,7 @@ func (a *app) run(act action) func(*cobra.Command, []string) error {
 		if err := a.start(); err != nil {
 			return err
 		}
+		_, a.command, _ = strings.Cut(command.CommandPath(), " ")
 		ctx, stop := untilSignal(command.Context(), os.Interrupt)
 		defer stop()
 		err := act(ctx, args)
@@ -182,9 +185,9 @@ Exit status: 0 fine, 1 failed, 2 usage or configuration, 3 degraded or lost.`,
 		commands []*cobra.Command
 	}{
 		{"Running:", []*cobra.Command{a.serve(), a.demo(), a.shell(), a.version()}},
-		{"Files:", []*cobra.Command{a.add(), a.get(), a.update(), a.delete(), a.ls(), a.stat()}},
-		{"Care:", []*cobra.Command{a.status(), a.audit(), a.repair(), a.gc(), a.recover(), a.recoveryKey(), a.backend(), a.policy(), a.key()}},
-		{"Peers:", []*cobra.Command{a.invite(), a.lend(), a.peers(), a.id()}},
+		{"Files:", []*cobra.Command{a.add(), a.get(), a.update(), a.delete(), a.ls(), a.stat(), a.share(), a.unshare()}},
+		{"Care:", []*cobra.Command{a.status(), a.health(), a.audit(), a.repair(), a.gc(), a.recover(), a.recoveryKey(), a.backend(), a.policy(), a.key()}},
+		{"Peers:", []*cobra.Command{a.invite(), a.lend(), a.lending(), a.peers(), a.id()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, command := range group.commands {

@@ -52,6 +52,7 @@ func (a *app) connect(ctx context.Context, needs need, use func(*admin.Client) e
 	if err := a.checkHome(needs); err != nil {
 		return err
 	}
+	use = a.thenRefreshLinks(ctx, use)
 	var client *admin.Client
 	lock, err := a.home.Lock(ctx, home.Wait{Slow: a.noteWait, Reach: func(holder home.Holder) bool {
 		client = reach(ctx, holder)

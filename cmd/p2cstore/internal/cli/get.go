@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/links"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/transfer"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/gateway/admin"
@@ -34,7 +35,10 @@ func (a *app) get() *cobra.Command {
 		Short: "Read a file, and check its SHA-256",
 		Long: `Read a file, and check its SHA-256. A file named with -o appears whole or not
 at all. With no -o, the content goes to stdout if that is not a terminal, and
-otherwise to a new file in the current folder.`,
+otherwise to a new file in the current folder.
+
+REF may also be a link from share, in quotes. That needs no home, and goes on
+where an interrupted download stopped.`,
 		Example: `  p2cstore get files/report.pdf -o report.pdf
   p2cstore get 9f86d081884c7d659a2feaa0c55ad015a3bf4f1b2b0b822cd15d6c15b0f00a08 | less`,
 		Args: arguments(1, 1),
@@ -45,6 +49,9 @@ otherwise to a new file in the current folder.`,
 		toStdout := *output == "-" || a.isStdout(*output) || *output == "" && !a.console.JSON && !ui.IsTerminal(a.console.Out)
 		if toStdout && a.console.JSON {
 			return usage("the content and the JSON cannot both go to stdout; name a file with -o")
+		}
+		if links.IsLink(args[0]) {
+			return a.getLink(ctx, args[0], *output, toStdout)
 		}
 		result, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (saved, error) {
 			download, err := client.Get(ctx, ref(args[0]))

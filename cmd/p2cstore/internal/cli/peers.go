@@ -1,8 +1,10 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -12,6 +14,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
 	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/p2p"
 )
 
 func (a *app) invite() *cobra.Command {
@@ -23,13 +26,21 @@ func (a *app) invite() *cobra.Command {
 		Short: "Print a ticket that admits one peer",
 		Long: `Print a ticket that admits one peer, within 24 hours. Whichever side lends
 space then becomes a backend of the other. This node must be running with --p2p
-when the ticket is used.`,
+when the ticket is used. If it is behind a router, the ticket names its relays.
+
+The two owners then trust each other, and store for free. With --barter, each
+may use only as much as it gives.`,
 		Example: `  p2cstore invite
-  p2cstore lend 500GB --p2p 0.0.0.0:4001 --join TICKET    # on the other machine`,
+  p2cstore lend 500GB --join TICKET    # on the other machine`,
 		Args: arguments(0, 0),
 	}
 	listen := flag(command, "p2p", config.ParseAddress, "if no node is running, the `HOST:PORT` at which it will (default: as last time)")
+	barter := command.Flags().Bool("barter", false, "admit the peer without trust")
+	validFor := flag(command, "valid-for", config.ParseDuration, "how long the ticket can be used: a `DURATION` (default 24h)")
 	command.RunE = a.run(func(ctx context.Context, _ []string) error {
+		if validFor.given && validFor.value == 0 {
+			return usage("--valid-for must be more than 0")
+		}
 		if err := readVariables(command, "p2p"); err != nil {
 			return err
 		}
@@ -39,9 +50,15 @@ when the ticket is used.`,
 			}
 			return nil
 		}
-		ticket, err := ask(ctx, a, needNewNode, (*admin.Client).Invite)
+		ticket, err := ask(ctx, a, needNewNode, func(client *admin.Client, ctx context.Context) (string, error) {
+			return client.Invite(ctx, admin.Invitation{Barter: *barter, ValidFor: validFor.value})
+		})
 		if err != nil {
 			return err
+		}
+		if p2p.IsLANTicket(ticket) {
+			a.console.Note("warning: this ticket works only inside this network, because the node knows no public address and no relay. " +
+				"For a friend elsewhere, first join a node that has a public address, or forward a port and name it with --announce.")
 		}
 		return ui.Show(&a.console, result{ticket}, func(t *ui.Text) { t.Line("%s", ticket) })
 	})
@@ -49,9 +66,11 @@ when the ticket is used.`,
 }
 
 func (a *app) peers() *cobra.Command {
-	return &cobra.Command{
-		Use:     "peers",
-		Short:   "List the other nodes, and whether they answer",
+	command := &cobra.Command{
+		Use:   "peers",
+		Short: "List the other nodes, and whether they answer",
+		Long: `List the other nodes, whether they answer, and by which path: lan, direct or
+relay. An alias is what a peer calls itself, and proves nothing.`,
 		Example: `  p2cstore peers --json | jq -r '.[].addrs[0]'    # addresses for --bootstrap`,
 		Args:    arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
@@ -60,13 +79,16 @@ func (a *app) peers() *cobra.Command {
 				return err
 			}
 			return ui.Show(&a.console, peers, func(t *ui.Text) {
-				t.Row("NAME", "STATE", "LENDS", "ADDRESSES")
+				t.Row("NAME", "STATE", "LENDS", "TRUSTED", "PATH", "ALIAS", "ADDRESSES")
 				for _, peer := range peers {
-					t.Row(peer.Name, choose(peer.Online, "online", "offline"), choose(peer.Lends, "yes", "no"), strings.Join(peer.Addrs, " "))
+					t.Row(peer.Name, choose(peer.Online, "online", "offline"), choose(peer.Lends, "yes", "no"), choose(peer.Trusted, "yes", "no"),
+						cmp.Or(peer.Path, "-"), choose(peer.Alias == "", "-", strconv.Quote(peer.Alias)), strings.Join(peer.Addrs, " "))
 				}
 			})
 		}),
 	}
+	command.AddCommand(a.removePeer(), a.rekey())
+	return command
 }
 
 func (a *app) id() *cobra.Command {

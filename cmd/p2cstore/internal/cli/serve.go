@@ -21,10 +21,11 @@ import (
 // An overlay lays a command's flags over the settings.
 type overlay func(*node.Settings) error
 
-// peerFlags adds --p2p and --bootstrap.
+// peerFlags adds --p2p, --bootstrap and the flags of [network].
 func peerFlags(command *cobra.Command) overlay {
 	listen := flag(command, "p2p", config.ParseAddress, "listen for peers on `HOST:PORT`, QUIC and TCP (default off)")
 	bootstrap := command.Flags().StringArray("bootstrap", nil, "reach a known peer at this `ADDRESS`, as peers prints it; may be repeated")
+	network := networkFlags(command)
 	return func(s *node.Settings) error {
 		for _, address := range *bootstrap {
 			if info, err := peer.AddrInfoFromString(address); err != nil || len(info.Addrs) == 0 {
@@ -34,7 +35,7 @@ func peerFlags(command *cobra.Command) overlay {
 		err := readVariables(command, "p2p")
 		listen.applyTo(&s.P2P)
 		s.Bootstrap = *bootstrap
-		return err
+		return cmp.Or(err, network(s))
 	}
 }
 
@@ -110,7 +111,7 @@ P2CSTORE_ACCESS_KEY and P2CSTORE_SECRET_KEY replace those.`,
 	overlays := []overlay{storeFlags(command), doorFlags(command), peerFlags(command), func(s *node.Settings) error {
 		lend.applyTo(&s.Lend)
 		return nil
-	}, joinFlag(command)}
+	}, joinFlag(command), lendingFlags(command)}
 	command.RunE = a.run(func(ctx context.Context, _ []string) error {
 		if (os.Getenv(accessKeyVariable) == "") != (os.Getenv(secretKeyVariable) == "") {
 			a.console.Note("warning: only one of %s and %s is set, so neither is used", accessKeyVariable, secretKeyVariable)
@@ -129,14 +130,17 @@ P2CSTORE_ACCESS_KEY and P2CSTORE_SECRET_KEY replace those.`,
 
 func (a *app) lend() *cobra.Command {
 	command := &cobra.Command{
-		Use:   "lend SIZE --p2p ADDR",
+		Use:   "lend SIZE [--join TICKET]",
 		Short: "Run a node that only stores for others",
 		Long: `Run a node that keeps up to SIZE of others' encrypted shards in its home.
-Either use their ticket with --join, or give them one from invite.`,
-		Example: `  p2cstore lend 500GB --p2p 0.0.0.0:4001 --join TICKET`,
+Either use their ticket with --join, or give them one from invite.
+
+No port needs forwarding. Without --p2p the node listens on all interfaces, on a
+port that it picks and then keeps.`,
+		Example: `  p2cstore lend 500GB --join TICKET`,
 		Args:    arguments(1, 1),
 	}
-	overlays := []overlay{peerFlags(command), func(s *node.Settings) (err error) {
+	overlays := []overlay{listenAnywhere, peerFlags(command), func(s *node.Settings) (err error) {
 		s.LendOnly, s.S3, s.Admin, s.Content, s.TLSCert = true, config.Off, config.Off, config.Off, ""
 		if s.Lend, err = config.ParseSize(command.Flags().Arg(0)); err != nil {
 			return usage("%w", err)
@@ -144,9 +148,16 @@ Either use their ticket with --join, or give them one from invite.`,
 			return usage("there is nothing to lend; give a size such as 500GB")
 		}
 		return nil
-	}, joinFlag(command)}
+	}, joinFlag(command), lendingFlags(command)}
 	command.RunE = a.run(func(ctx context.Context, _ []string) error { return a.hold(ctx, overlays, nil) })
 	return command
+}
+
+func listenAnywhere(s *node.Settings) error {
+	if s.P2P == config.Off {
+		s.P2P = ":0"
+	}
+	return nil
 }
 
 // hold runs a node until a signal comes. owner is nil unless the user gave a key.

@@ -34,6 +34,7 @@ func (a *app) status() *cobra.Command {
 func printStatus(t *ui.Text, status admin.Status) {
 	t.Row("Owner", status.Owner)
 	printLending(t, status.Lending)
+	defer printAccounts(t, status.Lending)
 	if status.LendOnly {
 		t.Row("Store", "none: this home keeps no files of its own")
 		return
@@ -47,12 +48,6 @@ func printStatus(t *ui.Text, status admin.Status) {
 	t.Line("")
 	printBackends(t, status.Backends)
 	printConcerns(t, status)
-}
-
-func printLending(t *ui.Text, lending *admin.Lending) {
-	if lending != nil {
-		t.Row("Lending", fmt.Sprintf("up to %s, in %s", ui.Size(lending.LimitBytes), lending.Folder))
-	}
 }
 
 func health(segments replica.Health) string {

@@ -105,7 +105,7 @@ func (s *story) play(ctx context.Context, narrate Narrator) error {
 
 func (s *story) invite(ctx context.Context) (string, error) {
 	for _, peer := range s.peers {
-		ticket, err := s.client.Invite(ctx)
+		ticket, err := s.client.Invite(ctx, admin.Invitation{})
 		if err != nil {
 			return "", err
 		}

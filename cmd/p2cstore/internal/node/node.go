@@ -17,6 +17,7 @@ import (
 	"sync"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/links"
 	"github.com/p2cstore/p2cstore/gateway/admin"
 	"github.com/p2cstore/p2cstore/gateway/keys"
 	"github.com/p2cstore/p2cstore/gateway/s3"
@@ -33,6 +34,8 @@ type Node struct {
 	store *safe.Store
 	ring  *keys.Ring
 	s3    *s3.Handler
+	// publisher is nil if the node only lends.
+	publisher *links.Publisher
 	// peersChanged wakes the goroutine that tends the peers.
 	peersChanged chan struct{}
 	// catchingUp makes a second caller wait until new lenders are usable.
@@ -40,6 +43,7 @@ type Node struct {
 
 	mu       sync.Mutex
 	settings Settings // only State and arguments change
+	linking  links.Network
 	drivers  []io.Closer
 	network  *p2p.Node       // nil until there is a peer to talk to
 	attached map[string]bool // by peer id
@@ -119,6 +123,7 @@ func (n *Node) openStore(ctx context.Context) error {
 			return err
 		}
 	}
+	n.publisher = n.newPublisher()
 	access, secret := n.rootCredentials()
 	n.ring = keys.New(n.store, access, secret)
 	options := s3.Options{MaxRequests: s.MaxRequests, Logger: n.logger, Domains: []string{"localhost"}}
@@ -208,6 +213,7 @@ func (n *Node) adminHandler(token string) http.Handler {
 	if n.store != nil {
 		options.Store, options.Keys, options.Root = n.store, n.ring, n.RootKey()
 		options.CollectGrace = n.settings.Care.CollectGrace
+		options.Links = n.publisher
 		options.BeforeCollect = n.applyLifecycle
 	}
 	return admin.New(options)

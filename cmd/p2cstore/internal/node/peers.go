@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -20,7 +19,9 @@ import (
 
 const (
 	// peerKind is the kind of both a lender's note and its backend.
-	peerKind     = "peer"
+	peerKind = "peer"
+	// friendKind is the kind of note for an admitted peer that lends nothing.
+	friendKind   = "friend"
 	joinPatience = 20 * time.Second
 )
 
@@ -52,22 +53,28 @@ func (n *Node) goOnline(ctx context.Context) error {
 // startNetwork is called with n.mu held, or by Open.
 func (n *Node) startNetwork(ctx context.Context) (err error) {
 	s := &n.settings
-	options := p2p.Options{Dir: s.Home.P2PDir(), Owner: n.key.Identity(), Logger: n.logger, OnLender: func(p2p.Peer, backends.Backend) {
+	options, err := s.networkOptions(n.key)
+	if err != nil {
+		return err
+	}
+	options.Logger, options.OnLender = n.logger, func(p2p.Peer, backends.Backend) {
 		select {
 		case n.peersChanged <- struct{}{}:
 		default:
 		}
-	}}
-	if s.P2P != config.Off {
-		options.Listen = s.P2P
 	}
 	if s.Lend > 0 {
 		options.Lend = &p2p.Lending{Store: local.New(s.Home.LentDir()), Quota: s.Lend}
 	}
-	if n.network, err = p2p.Start(ctx, options); err != nil {
+	if n.network, err = p2p.Start(ctx, options); errors.Is(err, p2p.ErrPassphrase) {
+		return badSetting("%w; set %s or passphrase_file, or if it is lost run `p2cstore peers rekey`", err, passphraseVariable)
+	} else if err != nil {
 		return fmt.Errorf("join the peer network: %w", err)
 	}
-	return nil
+	if err := n.serveLinks(); err != nil {
+		return err
+	}
+	return n.limitLending()
 }
 
 func (n *Node) currentNetwork() *p2p.Node {
@@ -138,36 +145,29 @@ func (n *Node) catchUp(ctx context.Context, always bool) error {
 func (n *Node) attachLenders(ctx context.Context) (added bool, err error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	notes := n.store.Notes(peerKind)
+	lenders, records, err := n.notedPeers()
+	if err != nil {
+		return false, err
+	}
 	if n.network == nil {
-		if len(notes) == 0 {
+		if len(records) == 0 {
 			return false, nil
 		}
 		if err := n.startNetwork(ctx); err != nil {
 			return false, err
 		}
 	}
-	known := n.network.Peers()
-	for id, note := range notes {
-		if slices.ContainsFunc(known, func(p p2p.PeerStatus) bool { return p.ID == id }) {
-			continue // The network's own record is the newer one.
-		}
-		var record p2p.Peer
-		if err = json.Unmarshal(note, &record); err == nil {
-			err = n.network.AddPeer(record)
-		}
-		if err != nil {
-			return false, fmt.Errorf("add the peer %s: %w", id, err)
-		}
+	if err := n.restorePeers(records); err != nil {
+		return false, err
 	}
 	for _, peer := range n.network.Peers() {
-		if _, noted := notes[peer.ID]; n.attached[peer.ID] || !peer.Lends && !noted {
+		if n.attached[peer.FirstID] || n.attached[peer.ID] || !peer.Lends && !lenders[peer.FirstID] {
 			continue
 		}
 		n.store.Attach(replica.BackendSpec{
-			Name: peer.Name, Kind: peerKind, Location: peer.ID, Driver: n.harden(n.network.Backend(peer.Peer), backends.Limits{}),
+			Name: peer.Name, Kind: peerKind, Location: peer.FirstID, Driver: n.harden(n.network.Backend(peer.Peer), backends.Limits{}),
 		})
-		n.attached[peer.ID], added = true, true
+		n.attached[peer.FirstID], added = true, true
 	}
 	return added, nil
 }
@@ -176,12 +176,15 @@ func (n *Node) attachLenders(ctx context.Context) (added bool, err error) {
 func (n *Node) Owner() string { return OwnerID(n.key) }
 
 // Invite implements admin.Node.
-func (n *Node) Invite(context.Context) (string, error) {
+func (n *Node) Invite(_ context.Context, invitation admin.Invitation) (string, error) {
 	network := n.currentNetwork()
 	if network == nil {
 		return "", ErrNoAddress
 	}
-	return network.Invite(0)
+	if invitation.Barter {
+		return network.InviteToBarter(invitation.ValidFor)
+	}
+	return network.Invite(invitation.ValidFor)
 }
 
 // Peers implements admin.Node. A lender that it lists is in use as a backend.
@@ -192,7 +195,7 @@ func (n *Node) Peers(ctx context.Context) ([]admin.Peer, error) {
 	}
 	var peers []admin.Peer
 	for _, peer := range network.CheckPeers(ctx) {
-		peers = append(peers, admin.Peer{ID: peer.ID, Name: peer.Name, Online: peer.Online, Lends: peer.Lends, Addrs: peer.Addrs})
+		peers = append(peers, describePeer(peer))
 	}
 	if n.store == nil {
 		return peers, nil
@@ -200,13 +203,6 @@ func (n *Node) Peers(ctx context.Context) ([]admin.Peer, error) {
 	err := n.catchUp(ctx, false)
 	n.tryNotes(ctx)
 	return peers, err
-}
-
-func (n *Node) lending() *admin.Lending {
-	if n.settings.Lend == 0 {
-		return nil
-	}
-	return &admin.Lending{LimitBytes: n.settings.Lend, Folder: n.settings.Home.LentDir()}
 }
 
 // Addresses returns where peers reach this node, or nothing if it only dials.

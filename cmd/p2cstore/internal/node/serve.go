@@ -124,9 +124,12 @@ func (n *Node) Serve(ctx context.Context, doors *Doors) error {
 	}
 	var care sync.WaitGroup
 	defer care.Wait()
+	group.Go(func() error { return n.passTickets(ctx) })
+	care.Go(func() { n.tendCredit(ctx) })
 	care.Go(func() { n.tendNotes(ctx) })
 	if n.store != nil {
 		care.Go(func() { n.store.Run(ctx) })
+		care.Go(func() { n.publisher.Run(ctx) })
 		care.Go(func() { n.tendLifecycle(ctx) })
 	}
 	return group.Wait()

@@ -37,8 +37,9 @@ type Settings struct {
 	// Recovering marks the home as one that recover has made.
 	Recovering bool
 	// Join is a ticket to use, and Bootstrap are addresses of peers.
-	Join      string
-	Bootstrap []string
+	Join        string
+	Bootstrap   []string
+	TicketFiles TicketFiles
 	// AccessKey and SecretKey, if both set, replace the derived root credentials.
 	AccessKey, SecretKey string
 

@@ -18,15 +18,25 @@ const maxFileName = 240
 // Save writes content to path, in place of what is there. A device or a pipe
 // is written to; a file changes only once all of content has been read.
 func Save(path string, content io.Reader) error {
+	return replace(path, func(path string, mode fs.FileMode, commit func(*durable.File) error) error {
+		return saveWhole(path, mode, content, commit)
+	}, func(device io.Writer) error {
+		_, err := io.Copy(device, content)
+		return err
+	})
+}
+
+// replace has a file written by whole, and a device or a pipe by stream.
+func replace(path string, whole func(string, fs.FileMode, func(*durable.File) error) error, stream func(io.Writer) error) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
 	old, err := os.Stat(path)
 	if err != nil {
-		return saveWhole(path, 0o666, content, (*durable.File).Replace)
+		return whole(path, 0o666, (*durable.File).Replace)
 	}
 	if old.Mode().IsRegular() {
-		return saveWhole(path, old.Mode().Perm(), content, func(file *durable.File) error {
+		return whole(path, old.Mode().Perm(), func(file *durable.File) error {
 			_ = file.Chmod(old.Mode().Perm()) // Undoes the umask; some file systems have no modes.
 			return file.Replace()
 		})
@@ -35,22 +45,25 @@ func Save(path string, content io.Reader) error {
 	if err != nil {
 		return err
 	}
-	_, err = io.Copy(device, content)
-	return errors.Join(err, device.Close())
+	return errors.Join(stream(device), device.Close())
 }
 
 // SaveNew writes content to a new file in dir that is named after an object,
 // and returns its path.
 func SaveNew(dir, objectName string, content io.Reader) (string, error) {
 	path := filepath.Join(dir, localName(objectName))
+	return path, publishNew(path, func() error { return saveWhole(path, 0o666, content, (*durable.File).Publish) })
+}
+
+func publishNew(path string, publish func() error) error {
 	err := fs.ErrExist
 	if _, absent := os.Lstat(path); absent != nil {
-		err = saveWhole(path, 0o666, content, (*durable.File).Publish)
+		err = publish()
 	}
 	if errors.Is(err, fs.ErrExist) {
 		err = fmt.Errorf("%q exists already; name the file to write or replace with -o FILE", path)
 	}
-	return path, err
+	return err
 }
 
 func saveWhole(path string, mode fs.FileMode, content io.Reader, commit func(*durable.File) error) error {

@@ -30,7 +30,7 @@ func IsTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
 
 // Note tells the user something on stderr.
 func (c *Console) Note(format string, args ...any) {
-	for line := range strings.SplitSeq(fmt.Sprintf(format, args...), "\n") {
+	for line := range strings.SplitSeq(redact(fmt.Sprintf(format, args...)), "\n") {
 		fmt.Fprintln(c.Err, Escape(line))
 	}
 }

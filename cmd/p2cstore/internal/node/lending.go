@@ -1,0 +1,138 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/p2p"
+)
+
+const creditInterval = 15 * time.Second
+
+var errNotLending = &admin.Error{
+	Status:  http.StatusConflict,
+	Message: "no node is lending space on this home; start one with `p2cstore lend SIZE` or `p2cstore serve --lend SIZE`",
+}
+
+// limitLending gives a network that has just started the limits of the settings.
+func (n *Node) limitLending() error {
+	s := &n.settings
+	if s.Lend == 0 {
+		return nil
+	}
+	err := n.network.ChangeLimits(func(limits *p2p.Limits) {
+		limits.Upload, limits.Download, limits.Allowance = s.Lending.Upload, s.Lending.Download, s.Lending.Allowance
+	})
+	if err != nil {
+		return badSetting("%w", err)
+	}
+	return nil
+}
+
+func (n *Node) loans() (p2p.Loans, bool) {
+	network := n.currentNetwork()
+	if network == nil {
+		return p2p.Loans{}, false
+	}
+	loans, err := network.Loans()
+	return loans, err == nil
+}
+
+// lending returns nil unless the node lends.
+func (n *Node) lending() *admin.Lending {
+	loans, ok := n.loans()
+	if !ok {
+		return nil
+	}
+	lending := &admin.Lending{
+		LimitBytes: loans.Limits.Quota, Folder: n.settings.Home.LentDir(), UsedBytes: loans.Used, AllowanceBytes: loans.Allowance,
+		UploadLimit: loans.Limits.Upload, DownloadLimit: loans.Limits.Download,
+	}
+	for _, a := range loans.Accounts {
+		lending.Accounts = append(lending.Accounts, admin.Account{
+			ID: a.ID, Owner: a.Owner, Peers: a.Peers, Terms: string(a.Terms),
+			UsedBytes: a.Used, GivenBytes: a.Given, CreditBytes: a.Credit, FailsAudits: a.FailsAudits,
+			LeaseSeconds: int64(a.LeaseLeft.Seconds()), EvictedInSeconds: int64(a.EvictedIn.Seconds()), InDebtSeconds: int64(a.InDebt.Seconds()),
+		})
+	}
+	return lending
+}
+
+// ChangeLending implements admin.Lender.
+func (n *Node) ChangeLending(change admin.LendingChange) (admin.Lending, error) {
+	network := n.currentNetwork()
+	if network == nil {
+		return admin.Lending{}, errNotLending
+	}
+	err := network.ChangeLimits(func(limits *p2p.Limits) {
+		for limit, value := range map[*int64]*int64{
+			&limits.Quota: change.Size, &limits.Upload: change.Upload, &limits.Download: change.Download, &limits.Allowance: change.Allowance,
+		} {
+			if value != nil {
+				*limit = *value
+			}
+		}
+	})
+	if errors.Is(err, p2p.ErrNotLending) {
+		return admin.Lending{}, errNotLending
+	} else if err != nil {
+		return admin.Lending{}, &admin.Error{Status: http.StatusBadRequest, Message: err.Error()}
+	}
+	return *n.lending(), nil
+}
+
+// Evict implements admin.Lender.
+func (n *Node) Evict(ctx context.Context, account string) (admin.Lending, error) {
+	if _, ok := n.loans(); !ok {
+		return admin.Lending{}, errNotLending
+	}
+	err := n.currentNetwork().Evict(ctx, account)
+	return *n.lending(), err
+}
+
+// tendCredit keeps bartering owners' credit in step with what they keep for us.
+func (n *Node) tendCredit(ctx context.Context) {
+	for {
+		if err := n.countHoldings(ctx); err != nil && ctx.Err() == nil {
+			n.logger.Warn("what bartering peers give is not counted; their credit stays as it was", "error", err)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(creditInterval):
+		}
+	}
+}
+
+func (n *Node) countHoldings(ctx context.Context) error {
+	loans, _ := n.loans()
+	if !slices.ContainsFunc(loans.Accounts, func(a p2p.Account) bool { return a.Terms != p2p.TermsTrusted && a.Owner != "" }) {
+		return nil
+	}
+	network := n.currentNetwork()
+	if n.store == nil {
+		// A store that is merely not open may well have shards on these peers.
+		if !n.settings.Home.HasIndex() {
+			network.CountHoldings(nil)
+		}
+		return nil
+	}
+	status, err := n.store.Status(ctx)
+	if err != nil || !status.Found || status.ReadOnly != "" {
+		return err
+	}
+	var holdings []p2p.Holding
+	for _, peer := range network.Peers() {
+		for _, backend := range status.Backends {
+			if backend.Kind == peerKind && backend.Location == peer.FirstID {
+				holdings = append(holdings, p2p.Holding{Peer: peer.Peer, Bytes: backend.UsedBytes, Reputation: backend.Reputation})
+			}
+		}
+	}
+	network.CountHoldings(holdings)
+	return nil
+}
