@@ -27,7 +27,8 @@ func (s *Store) mend(ctx context.Context, segment Segment, urgent bool) (rebuilt
 	sp := s.newSpreader(&mended, nil)
 	defer func() { sp.recycle(sp.data) }()
 	for { // Each round that fails rules out a backend.
-		cure, ok := s.view().prescribe(s.policyOf(segment), segment, sp.usable, urgent)
+		v := s.view()
+		cure, ok := v.prescribe(s.policyOf(segment), segment, func(m *member) bool { return sp.usable(m) && v.ready(m) }, urgent)
 		if !ok {
 			return 0, false, err
 		}
@@ -163,7 +164,7 @@ func (sp *spreader) rebuildLayout(ctx context.Context, segment Segment, was, lay
 // fetchMoving reads the due shards themselves if they are only being moved.
 func (sp *spreader) fetchMoving(ctx context.Context, segment Segment, was Layout, due []int) [][]byte {
 	v, pieces := sp.store.view(), make([][]byte, len(was.Shards))
-	if slices.ContainsFunc(due, func(i int) bool { return !v.sound(was.Shards[i]) }) {
+	if slices.ContainsFunc(due, func(i int) bool { return !v.sound(was.Shards[i]) || v.member(was.Shards[i].Backend).distrusted() }) {
 		return pieces
 	}
 	each(due, func(_, i int) {

@@ -20,11 +20,12 @@ type question struct {
 	object       *safe.Object
 	upload       *safe.Upload
 	creating     bool
+	ifMatch      string
 }
 
 // question asks about action on what the request's URL names.
 func (r *request) question(action access.Action) question {
-	q := question{request: r, action: action, bucket: r.bucket, key: r.key, version: r.version}
+	q := question{request: r, action: action, bucket: r.bucket, key: r.key, version: r.version, ifMatch: r.joined("If-Match")}
 	if action.Lists() {
 		q.key = r.query.Get("prefix")
 	}
@@ -66,6 +67,23 @@ func (r *request) authorizeVersion(q question, object *safe.Object) error {
 	return markerError{version: object.Version, named: q.version != ""}
 }
 
+// authorizeEnding decides q again for the version that it would delete or replace,
+// whose tags a policy may ask about. A condition that compares tells something
+// of that version, so it is only for those who may read or list it.
+func (r *request) authorizeEnding(q question, target *safe.Object, compares bool) error {
+	if target == nil || target.DeleteMarker {
+		return nil
+	}
+	q.object = target
+	if err := r.authorize(q); err != nil || !compares {
+		return err
+	}
+	if q.action = access.GetObject; r.authorize(q) == nil {
+		return nil
+	}
+	return r.authorizeAbsence(q)
+}
+
 // markerError says that a request met a delete marker where it wanted an object.
 type markerError struct {
 	version string
@@ -85,6 +103,14 @@ func (m markerError) Unwrap() error {
 func (r *request) authorizeAbsence(q question) error {
 	q.action, q.version = access.ListBucket, ""
 	return r.authorize(q)
+}
+
+// bucketError returns what the caller may learn of an error from loading a bucket.
+func (r *request) bucketError(name string, err error) error {
+	if !r.caller.Sees(name) {
+		return s3err.AccessDenied
+	}
+	return err
 }
 
 // lookupError returns what the caller may learn of an error from looking up q's object.

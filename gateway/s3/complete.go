@@ -3,7 +3,6 @@ package s3
 import (
 	"cmp"
 	"errors"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -80,16 +79,16 @@ func (r *request) assemble(upload *safe.Upload, list partList) (safe.Object, err
 	if checksumType == checksum.Composite {
 		claim.value = strings.TrimSuffix(claim.value, "-"+strconv.Itoa(len(list.Parts)))
 	}
+	q := r.question(r.action)
+	q.upload = upload
 	return r.bucket.safe.CompleteUpload(r.ctx, r.key, upload.ID, safe.CompleteOptions{
 		Choose: func(stored []safe.Part) ([]safe.Part, error) { return list.choose(stored, algorithm) },
-		If:     r.writeCondition(),
+		If:     r.writeCondition(q),
 		Finish: func(object *safe.Object) error {
 			if size := r.header.Get("X-Amz-Mp-Object-Size"); size != "" && size != strconv.FormatInt(object.Size, 10) {
 				return s3err.InvalidRequest.With("x-amz-mp-object-size is not the %d bytes that the parts add up to.", object.Size)
 			}
 			object.Owner = storedOwner(r.bucket.ownerOf(object.Attributes))
-			object.Headers = maps.Clone(object.Headers)
-			maps.DeleteFunc(object.Headers, func(name, _ string) bool { return slices.Contains(uploadFacts, name) })
 			sums := make([]checksum.Part, len(object.Parts))
 			for i, part := range object.Parts {
 				sums[i] = checksum.Part{Sum: part.Checksum, Size: part.Size}

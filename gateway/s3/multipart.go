@@ -80,12 +80,24 @@ func (r *request) setAbortDate(upload *safe.Upload) {
 func (r *request) findUpload() (*safe.Upload, error) {
 	q := r.question(r.action)
 	upload, err := r.bucket.safe.Upload(r.ctx, r.key, r.query.Get("uploadId"))
-	if err == nil {
+	switch {
+	case err == nil:
 		q.upload = &upload
-	} else if !errors.Is(err, safe.ErrNoUpload) {
+	case !errors.Is(err, safe.ErrNoUpload):
 		return nil, err
+	case r.http.Method == http.MethodPost:
+		q.upload = r.completedUpload()
 	}
 	return &upload, cmp.Or(r.authorize(q), err)
+}
+
+// completedUpload describes the request's upload by the object that it became, if that is still the latest.
+func (r *request) completedUpload() *safe.Upload {
+	object, err := r.bucket.safe.Stat(r.ctx, r.key, "")
+	if err != nil || object.Upload == "" || object.Upload != r.query.Get("uploadId") {
+		return nil
+	}
+	return &safe.Upload{Started: object.Modified, Attributes: object.Attributes}
 }
 
 func (r *request) partNumber() (int, error) {
