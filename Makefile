@@ -5,8 +5,8 @@ SOAK ?= 30m
 FUZZTIME ?= 10s
 
 # Each entry is PROGRAM:PACKAGE. The tests drive these servers and clients;
-# the race detector needs the C compiler.
-PROGRAMS := sshd:openssh-server apache2:apache2 aws:awscli rclone:rclone restic:restic s3cmd:s3cmd gcc:gcc
+# the race detector needs the C compiler, and the routers of the NAT tests the last two.
+PROGRAMS := sshd:openssh-server apache2:apache2 aws:awscli rclone:rclone restic:restic s3cmd:s3cmd gcc:gcc nft:nftables ip:iproute2
 
 export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 
