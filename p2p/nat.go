@@ -24,6 +24,9 @@ type relays struct {
 	mu      sync.Mutex // held for a whole round
 	held    []link.Reservation
 	refused map[peer.ID]*retry
+	// barren is a circle in which no member had an address to relay from.
+	barren   *circle
+	barrenAt time.Time
 }
 
 func (n *Node) tendRelays(ctx context.Context) {
@@ -78,17 +81,20 @@ func (n *Node) reserve(ctx context.Context) {
 // relayCandidates prefers the last relays, which peers and tickets name, and
 // then members that are connected. It is called with n.relays.mu held.
 func (n *Node) relayCandidates(count int) []link.Contact {
-	if count == 0 {
+	now := n.circle.Load()
+	if count == 0 || now == n.relays.barren && time.Since(n.relays.barrenAt) < time.Minute {
 		return nil
 	}
 	var last, connected, others []link.Contact
-	for id := range n.circle.Load().members {
+	unfit := 0
+	for id := range now.members {
 		wait := n.relays.refused[id]
 		if wait != nil && !wait.due() || slices.ContainsFunc(n.relays.held, func(held link.Reservation) bool { return held.ID == id }) {
 			continue
 		}
 		switch contact := n.contact(id); {
 		case !link.MayRelay(contact.Addrs):
+			unfit++
 		case slices.ContainsFunc(n.snapshot().Relays, func(r link.Relay) bool { return r.ID == id }):
 			last = append(last, contact)
 		case n.host.Path(id) == link.PathDirect:
@@ -96,6 +102,9 @@ func (n *Node) relayCandidates(count int) []link.Contact {
 		default:
 			others = append(others, contact)
 		}
+	}
+	if unfit == len(now.members) {
+		n.relays.barren, n.relays.barrenAt = now, time.Now()
 	}
 	all := slices.Concat(last, connected, others)
 	return all[:min(len(all), count)]
