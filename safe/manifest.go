@@ -84,7 +84,7 @@ func (s *Store) Publish(ctx context.Context, share Share, holders []Holder) (Pub
 	if share.Ended {
 		return Publication{}, ErrShareEnded
 	}
-	if err := s.state.log.Status().Writable(); err != nil {
+	if err := s.state.upToDate(); err != nil {
 		return Publication{}, err
 	}
 	safe := s.safeOf(share.record.Safe)
@@ -119,6 +119,15 @@ func (s *Store) Publish(ctx context.Context, share Share, holders []Holder) (Pub
 	return p, nil
 }
 
+// upToDate fails while the mirrors may know of changes that the index lacks.
+func (s *Safe) upToDate() error {
+	status := s.log.Status()
+	if err := status.Writable(); err != nil || status.CaughtUp {
+		return err
+	}
+	return fmt.Errorf("%w: the log of %s has not been checked against its mirrors", replica.ErrUnavailable, s.title())
+}
+
 func (s *Store) numberManifest(ctx context.Context, share Share, plain []byte) (number uint64, err error) {
 	digest := sha256.Sum256(plain)
 	if bytes.Equal(digest[:], share.record.Digest) {
@@ -136,7 +145,7 @@ func (s *Store) numberManifest(ctx context.Context, share Share, plain []byte) (
 // describe gathers the keys and the placement of a shared object.
 func (s *Safe) describe(ctx context.Context, share shareRecord) (manifestBody, error) {
 	body := manifestBody{Name: path.Base(share.Key.Name), Size: share.Size, SHA256: share.SHA256, Safe: s.id}
-	if err := s.log.Status().Writable(); err != nil {
+	if err := s.upToDate(); err != nil {
 		return body, err
 	}
 	// Not through find, which would make repair give way as to a client.

@@ -166,6 +166,25 @@ func TestShareEndsWhenItsNameHoldsOtherBytes(t *testing.T) {
 	}
 }
 
+func TestHomeThatMayBeBehindDoesNotBringBackAnEndedShare(t *testing.T) {
+	w := newWorld(t, 3)
+	w.put("k", content(1, 10))
+	share := w.share("k")
+	w.visit()
+	old := w.copyHome()
+	w.must(w.store.EndShare(w.ctx, share, nil))
+	w.stop()
+	w.down(w.all()...)
+	w.options.Dir = old
+	w.start()
+	_, _, err := w.tryPublish()
+	w.want(err != nil && !errors.Is(err, ErrShareEnded), "with no mirror in reach, got %v", err)
+	w.up()
+	w.must(w.store.Sync(w.ctx))
+	_, _, err = w.tryPublish()
+	w.wantError(err, ErrShareEnded)
+}
+
 func TestObjectUnderACustomerKeyIsNotShared(t *testing.T) {
 	w := newWorld(t, 1)
 	w.putWith("k", content(1, 10), PutOptions{CustomerKey: content(2, 32)})

@@ -100,11 +100,14 @@ func (f *File) update(ctx context.Context, patience time.Duration) error {
 		ask(peer)
 	}
 	var failures []string
-	found, refused := false, false
+	found, refused := false, 0
 	for ; waiting > 0; waiting-- {
 		a := <-answers
 		if a.err != nil {
-			failures, refused = append(failures, f.names[a.peer]+": "+a.err.Error()), refused || errors.Is(a.err, p2p.ErrNotShared)
+			failures = append(failures, f.names[a.peer]+": "+a.err.Error())
+			if errors.Is(a.err, p2p.ErrNotShared) {
+				refused++
+			}
 			continue
 		}
 		if !found {
@@ -121,8 +124,10 @@ func (f *File) update(ctx context.Context, patience time.Duration) error {
 	switch {
 	case found || ctx.Err() != nil:
 		return ctx.Err()
-	case refused:
+	case refused == len(failures):
 		return errEnded
+	case refused > 0:
+		return fmt.Errorf("%w, or try again when its other peers (%d of %d) can be reached", errEnded, len(failures)-refused, len(failures))
 	}
 	slices.Sort(failures)
 	return fmt.Errorf("none of the link's peers gave it; try again later, or ask for a fresh link:\n%s", strings.Join(failures[:min(len(failures), maxLinkPeers)], "\n"))
