@@ -233,3 +233,20 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestNetworkMistakes(t *testing.T) {
+	for line, want := range map[string]string{
+		"alias = 'a\u202eb'":            "printable",
+		"admission = 'all'":             "tickets, allowlist or open",
+		"admission = 'allowlist'":       "names nobody",
+		"allow = '10.0.0.0/8'":          "no effect",
+		"allow = ['10.0.0.0/33']":       "range such as",
+		"announce = 'nas.example:4001'": "IP address and a port",
+		"announce = '0.0.0.0:4001'":     "IP address and a port",
+		"work_bits = 15":                "1 to 14",
+	} {
+		if _, err := parse("c.toml", "[network]\n"+line); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", line, err, want)
+		}
+	}
+}

@@ -55,7 +55,7 @@ type proof struct {
 }
 
 const (
-	// Joins, locates and punches from one address.
+	// Joins, locates, punches and the greetings of the uninvited, from one address.
 	callRate, callBurst = 16, 256
 	// Proofs of work from one address, and from all.
 	checkRate, checkBurst       = 0.5, 4

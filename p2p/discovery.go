@@ -188,7 +188,7 @@ func (n *Node) tendNeighbours(ctx context.Context) {
 			}
 			n.host.Publish(ctx, contacts)
 			published, addrs = time.Now(), now
-			lonely.postpone()
+			lonely.postpone(lastRetry)
 		}
 	}
 }
@@ -218,16 +218,16 @@ func (n *Node) explore(ctx context.Context) {
 				continue
 			}
 			n.approachStranger(ctx, n.contact(id))
-			postpone(tried, id)
+			postpone(tried, id, lastRetry)
 		}
 	}
 }
 
-func postpone(retries map[peer.ID]*retry, id peer.ID) {
+func postpone(retries map[peer.ID]*retry, id peer.ID, most time.Duration) {
 	if retries[id] == nil {
 		retries[id] = &retry{}
 	}
-	retries[id].postpone()
+	retries[id].postpone(most)
 }
 
 // watchLAN greets the nodes that mDNS finds, and announces this one anew when

@@ -55,6 +55,12 @@ func (n *Node) dispatch(ctx context.Context, request wire.Request, x *link.Excha
 	}
 	owner, admitted := m.owner, n.admits(s, m)
 	trusted := n.trusts(s, owner) || n.door.nodes[m.id]
+	// Each of these can cost a write to disk.
+	if (request.Op == wire.OpHello || request.Op == wire.OpIntroduce) && !n.chose(s, owner) {
+		if err := n.door.pace(x.Source()); err != nil {
+			return wire.Reply{}, err
+		}
+	}
 	switch known := s.knows(m); {
 	case request.Op == wire.OpHello && (admitted || known):
 		return n.welcome(x, m, func(s *state) error { return n.remember(s, m) })

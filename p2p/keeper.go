@@ -19,7 +19,7 @@ const (
 	greetTimeout  = 30 * time.Second
 	// redialInterval is the first pause after a failure. It doubles up to greetInterval.
 	redialInterval = 500 * time.Millisecond
-	// firstRetry and lastRetry bound the pauses between look-ups, punches and reservations.
+	// firstRetry and lastRetry bound the pauses between look-ups, and between punches.
 	firstRetry = time.Second
 	lastRetry  = 5 * time.Minute
 )
@@ -40,8 +40,8 @@ type retry struct {
 
 func (r *retry) due() bool { return !time.Now().Before(r.next) }
 
-func (r *retry) postpone() {
-	r.pause = min(max(2*r.pause, firstRetry), lastRetry)
+func (r *retry) postpone(most time.Duration) {
+	r.pause = min(max(2*r.pause, firstRetry), most)
 	r.next = time.Now().Add(r.pause)
 }
 
@@ -110,7 +110,7 @@ func (n *Node) keep(ctx context.Context, id peer.ID, k *keeper) {
 		err := n.greet(ctx, id)
 		if err != nil && searching.due() {
 			err = n.search(ctx, id, err)
-			searching.postpone()
+			searching.postpone(lastRetry)
 		}
 		if err != nil {
 			wait, redial, punching = redial, min(2*redial, greetInterval), retry{}
@@ -121,7 +121,7 @@ func (n *Node) keep(ctx context.Context, id peer.ID, k *keeper) {
 			punching = retry{}
 		} else if punching.due() {
 			n.punch(ctx, id)
-			punching.postpone()
+			punching.postpone(lastRetry)
 		}
 	}
 }

@@ -18,6 +18,8 @@ const (
 	maxPeersPerOwner = 256
 	// maxUninvited is how many nodes may be known through a range or a proof of work.
 	maxUninvited = 256
+	// maxUninvitedPerOwner keeps one proof of work from filling them all.
+	maxUninvitedPerOwner = 8
 )
 
 // A meeting is what a peer has proved and said in a call or its answer.
@@ -106,6 +108,8 @@ func (s state) checkWelcome(m meeting) error {
 	switch {
 	case s.isRemoved(m.id.String(), m.owner):
 		return wire.Refuse("one of the two nodes has removed the other; a new ticket from `p2cstore invite` undoes that")
+	case s.isRemoved(revocation(m.owner, m.id)):
+		return wire.Refuse("this node's owner has revoked its key; to use this home again, run `p2cstore peers rekey` on it")
 	case s.successor(m.id, m.owner) != "":
 		return wire.Refuse("this node key was replaced by a newer one; if this home is the one to keep, run `p2cstore peers rekey` on it")
 	}
@@ -165,10 +169,14 @@ func (n *Node) checkRoom(s state, m meeting) error {
 			uninvited++
 		}
 	}
-	if siblings >= maxPeersPerOwner {
-		return wire.Refuse(fmt.Sprintf("one owner may have at most %d nodes", maxPeersPerOwner))
+	invited, most := n.chose(s, m.owner) || n.door.nodes[m.id], maxUninvitedPerOwner
+	if invited {
+		most = maxPeersPerOwner
 	}
-	if uninvited >= maxUninvited && !n.chose(s, m.owner) && !n.door.nodes[m.id] {
+	if siblings >= most {
+		return wire.Refuse(fmt.Sprintf("this owner may have at most %d nodes", most))
+	}
+	if uninvited >= maxUninvited && !invited {
 		return wire.Refuse(fmt.Sprintf("the node has %d peers without a ticket, which is its limit; ask for a ticket", maxUninvited))
 	}
 	return nil

@@ -14,7 +14,11 @@ import (
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
-const maxPunchDelay = time.Second
+const (
+	maxPunchDelay = time.Second
+	// lastReserveRetry is short, since a node with no relay may be out of reach.
+	lastReserveRetry = 30 * time.Second
+)
 
 // relays are the members through which a node can be reached. Even one with a
 // public address has some, since a firewall may stand in front of it.
@@ -55,7 +59,7 @@ func (n *Node) reserve(ctx context.Context) {
 	asks.Wait()
 	for i, candidate := range candidates {
 		if granted[i].ID == "" {
-			postpone(r.refused, candidate.ID)
+			postpone(r.refused, candidate.ID, lastReserveRetry)
 		} else {
 			r.held = append(r.held, granted[i])
 			delete(r.refused, candidate.ID)

@@ -175,7 +175,13 @@ func (n *Node) AddPeer(record Peer) error {
 // Remove forgets a peer and refuses it from then on, in every mode of admission,
 // until it takes part in a new ticket. Since an owner can make itself new nodes,
 // the owner and all its nodes go too, unless nodeOnly is set or it is our own.
+//
+// Of a node that is not known, the ID is enough. If it is one of this owner's,
+// our peers refuse it too, for good, once they have heard from us.
 func (n *Node) Remove(p Peer, nodeOnly bool) error {
+	if id, err := peer.Decode(p.ID); err != nil || id == n.host.ID() {
+		return fmt.Errorf("%.80q is not the id of another node", p.ID)
+	}
 	gone := n.Removal(p, nodeOnly)
 	err := n.update(func(s *state) error {
 		owner := p.Owner
@@ -187,6 +193,7 @@ func (n *Node) Remove(p Peer, nodeOnly bool) error {
 			delete(s.Barter, owner)
 			maps.DeleteFunc(s.Invites, func(_ string, i invite) bool { return i.UsedBy == owner })
 		}
+		s.Removed[p.ID] = owner
 		for _, p := range gone {
 			for _, former := range s.Peers[p.ID].Former {
 				if _, other := s.Peers[former.String()]; !other {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -22,6 +23,8 @@ const (
 	maxRosters = 128
 	// maxRecalled is how many of its earlier nodes' rosters an owner gets back.
 	maxRecalled = 8
+	// maxRevoked is how many node keys one owner may disown.
+	maxRevoked = 256
 	// settleTime gathers changes that come together into one round of greetings.
 	settleTime = 200 * time.Millisecond
 )
@@ -37,7 +40,12 @@ type circle struct {
 
 func (n *Node) circleOf(s state) (*circle, error) {
 	c := &circle{members: map[peer.ID][]string{}}
-	var chosen, others []wire.Member
+	var revoked, chosen, others []wire.Member
+	for _, text := range slices.Sorted(maps.Keys(s.Removed)) {
+		if id, err := peer.Decode(text); err == nil && s.Removed[text] == "" {
+			revoked = append(revoked, wire.Member{Node: []byte(id), Revoked: true})
+		}
+	}
 	for _, text := range slices.Sorted(maps.Keys(s.Peers)) {
 		id, _ := peer.Decode(text) // loadState has checked it.
 		known := s.Peers[text]
@@ -49,13 +57,13 @@ func (n *Node) circleOf(s state) (*circle, error) {
 		}
 		chosen = append(chosen, entry)
 		for _, member := range known.Roster.Members() {
-			if id := peer.ID(member.Node); id != n.host.ID() && !s.isRemoved(id.String()) {
+			if id := peer.ID(member.Node); !member.Revoked && id != n.host.ID() && !s.isRemoved(id.String()) {
 				c.members[id] = mergeAddrs(c.members[id], member.Addrs)
 			}
 		}
 	}
 	var err error
-	if c.roster, err = wire.NewRoster(n.signer, append(chosen, others...)); err != nil {
+	if c.roster, err = wire.NewRoster(n.signer, slices.Concat(revoked, chosen, others)); err != nil {
 		return nil, fmt.Errorf("sign the list of peers: %w", err)
 	}
 	return c, nil
@@ -129,9 +137,33 @@ func (n *Node) keepRoster(m meeting, request wire.Request, x *link.Exchange) err
 		if !bytes.Equal(known.Roster, roster) {
 			known.Roster, known.Introduced = roster, time.Now().UTC()
 			s.Peers[m.id.String()] = known
+			s.revoke(m.owner, roster)
 		}
 		return nil
 	})
+}
+
+// revocation is the key in state.Removed of a node that its own owner has disowned.
+func revocation(owner string, id peer.ID) string { return owner + "/" + id.String() }
+
+// revoke refuses for good the nodes of its own that an owner's roster disowns.
+func (s *state) revoke(owner string, roster wire.Roster) {
+	room := maxRevoked
+	for key := range s.Removed {
+		if strings.HasPrefix(key, owner+"/") {
+			room--
+		}
+	}
+	for _, member := range roster.Members() {
+		id := peer.ID(member.Node)
+		if !member.Revoked || room <= 0 || s.isRemoved(revocation(owner, id)) {
+			continue
+		}
+		s.Removed[revocation(owner, id)], room = "", room-1
+		if s.Peers[id.String()].Owner == owner {
+			delete(s.Peers, id.String())
+		}
+	}
 }
 
 // rosterOf returns one of the rosters of an owner's nodes, counting from the latest.
@@ -166,8 +198,9 @@ func (n *Node) recall(ctx context.Context, from peer.ID) map[peer.ID][]string {
 			break
 		}
 		for _, member := range wire.Roster(roster.Bytes()).Members() {
-			id := peer.ID(member.Node)
-			recalled[id] = mergeAddrs(recalled[id], member.Addrs)
+			if id := peer.ID(member.Node); !member.Revoked {
+				recalled[id] = mergeAddrs(recalled[id], member.Addrs)
+			}
 		}
 	}
 	return recalled

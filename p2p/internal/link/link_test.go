@@ -79,6 +79,7 @@ func TestAnotherNodeAtTheAddress(t *testing.T) {
 func FuzzParseAddress(f *testing.F) {
 	f.Add("/ip6/2001:db8::1/udp/4001/quic-v1")
 	f.Add("/dns4/nas.example/tcp/1")
+	f.Add("/ip4/192.0.2.1/tcp/1/p2p/12D3KooWBtg3aaRMjxwedh83aGiUkwSxDwUZkzuJcfaqUmo7R3pq/p2p-circuit")
 	f.Fuzz(func(t *testing.T, text string) {
 		if addr, ok := ParseAddress(text); ok && (addr.Port == 0 || fmt.Sprintf("%+q", text) != `"`+text+`"`) {
 			t.Errorf("accepted %q", text)

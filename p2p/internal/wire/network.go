@@ -89,6 +89,8 @@ type Member struct {
 	_     struct{} `cbor:",toarray"`
 	Node  []byte
 	Addrs []string
+	// Revoked makes the entry a node key that no longer speaks for the owner.
+	Revoked bool
 }
 
 // NewRoster signs the first members, as many as fit.

@@ -58,6 +58,9 @@ func (a *app) removePeer() *cobra.Command {
 		Long: `Forget a peer, by name or id, with its owner and that owner's other nodes. They
 are refused in every mode of admission, until a new ticket is used.
 
+With --node-only and the id of a node of your own, such as a lost gateway, your
+peers refuse that node too.
+
 A peer that is a backend must be drained first. What it keeps on this node stays
 until ` + "`p2cstore lending evict`.",
 		Example: `  p2cstore backend drain peer-k3xwq2ab && p2cstore peers rm peer-k3xwq2ab`,

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	libp2p "github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/p2cstore/p2cstore/config"
 	"github.com/p2cstore/p2cstore/gateway/admin"
 	"github.com/p2cstore/p2cstore/internal/textfile"
@@ -84,8 +86,11 @@ func (n *Node) RemovePeer(ctx context.Context, removal admin.Removal) ([]admin.P
 	if network != nil {
 		matches = slices.DeleteFunc(network.Peers(), func(p p2p.PeerStatus) bool { return p.ID != wanted && !strings.EqualFold(p.Name, wanted) })
 	}
+	if _, err := libp2p.Decode(wanted); err == nil && len(matches) == 0 && network != nil && removal.NodeOnly {
+		matches = []p2p.PeerStatus{{Peer: p2p.Peer{ID: wanted, Name: wanted}}} // Such as a lost gateway.
+	}
 	if len(matches) == 0 {
-		return nil, &admin.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no peer %.80q; `p2cstore peers` shows the names", wanted)}
+		return nil, &admin.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no peer %.80q; `p2cstore peers` shows the names, and an unknown node takes its id and --node-only", wanted)}
 	} else if len(matches) > 1 {
 		return nil, &admin.Error{Status: http.StatusConflict, Message: "several peers have that name; give an id from `p2cstore peers --json`"}
 	}
@@ -99,6 +104,10 @@ func (n *Node) RemovePeer(ctx context.Context, removal admin.Removal) ([]admin.P
 		return nil, err
 	}
 	n.tryNotes(ctx)
+	if len(gone) == 0 {
+		gone = append(gone, matches[0].Peer)
+	}
+	network.CheckPeers(ctx) // It passes a revocation on.
 	var removed []admin.Peer
 	for _, peer := range gone {
 		removed = append(removed, describePeer(p2p.PeerStatus{Peer: peer}))

@@ -165,11 +165,21 @@ func (n *Node) attachLenders(ctx context.Context) (added bool, err error) {
 			continue
 		}
 		n.store.Attach(replica.BackendSpec{
-			Name: peer.Name, Kind: peerKind, Location: peer.FirstID, Driver: n.harden(n.network.Backend(peer.Peer), backends.Limits{}),
+			Name: peer.Name, Kind: peerKind, Location: peer.FirstID, Domain: n.domainOf(peer.Peer),
+			Driver: n.harden(n.network.Backend(peer.Peer), backends.Limits{}),
 		})
 		n.attached[peer.FirstID], added = true, true
 	}
 	return added, nil
+}
+
+// domainOf makes one failure domain of all the nodes of another owner, who can
+// switch them off together.
+func (n *Node) domainOf(peer p2p.Peer) string {
+	if peer.Owner == "" || peer.Owner == n.Owner() {
+		return ""
+	}
+	return fmt.Sprintf("owner-%.16s", peer.Owner)
 }
 
 // Owner implements admin.Node.

@@ -19,8 +19,9 @@ import (
 )
 
 const (
-	headerTimeout = 30 * time.Second
-	idleTimeout   = 2 * time.Minute
+	headerTimeout  = 30 * time.Second
+	maxHeaderBytes = 64 << 10
+	idleTimeout    = 2 * time.Minute
 	// drainTimeout is how long the requests in progress get after a signal.
 	drainTimeout      = 25 * time.Second
 	lifecycleInterval = 15 * time.Minute
@@ -157,7 +158,7 @@ func (n *Node) answer(ctx context.Context, door *Door, handler http.Handler, dra
 	defer abandon()
 	var connections sync.WaitGroup
 	server := &http.Server{
-		Handler: handler, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout,
+		Handler: handler, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog:    slog.NewLogLogger(n.logger.Handler(), slog.LevelWarn),
 		BaseContext: func(net.Listener) context.Context { return requests },
 		ConnState: func(_ net.Conn, state http.ConnState) {
