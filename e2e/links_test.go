@@ -48,7 +48,7 @@ func (c *circle) befriend(config string) {
 // returns starts a friend again, at an address that may be new.
 func (c *circle) returns(friend int, address string) {
 	c.t.Helper()
-	c.friends[friend] = c.homes[friend].Serve("--lend", "1GB", "--p2p", address)
+	c.friends[friend] = c.homes[friend].Start("lend", "1GB", "--p2p", address)
 }
 
 func (c *circle) share(name string) string {
@@ -79,6 +79,17 @@ func (c *circle) lent(pattern string) (paths []string) {
 		paths = append(paths, found...)
 	}
 	return paths
+}
+
+// awaitRecords waits until the friends keep so many links each.
+func (c *circle) awaitRecords(links int) {
+	c.t.Helper()
+	testgateway.Eventually(c.t, "the friends to be told", func() error {
+		if records := c.lent("links/*"); len(records) != links*len(c.friends) {
+			return fmt.Errorf("they have %q", records)
+		}
+		return nil
+	})
 }
 
 func (c *circle) wantNoSecret(link string, texts ...string) {
@@ -122,12 +133,14 @@ func TestLinkWorksWithTheOwnerOfflineAfterRepairMovedItsShards(t *testing.T) {
 
 	unshared := c.owner.Exits(exitDegraded, "unshare", links["inline"])
 	mentions(t, unshared.Stderr, c.names[2]+" could not be told yet")
-	c.wantEnded(links["inline"])
+	c.wantNoSecret(links["inline"]) // While the first logs are at hand.
+	for friend := range 3 {
+		c.returns(friend, testgateway.AnyPort)
+	}
 	c.wantNoSecret(links["inline"], unshared.Stdout, unshared.Stderr, c.owner.Run("stat", links["inline"]).Stderr,
 		c.owner.Run(links["inline"]).Stderr, c.owner.Run("add", links["inline"]).Stderr, c.stranger.Run("get", links["inline"], "-v").Stderr)
 
-	// The friend that missed the news hears it from a recovered gateway.
-	c.returns(2, testgateway.AnyPort)
+	// The friends that missed the news hear it from a recovered gateway.
 	peers := ask[[]struct {
 		Name  string
 		Addrs []string
@@ -140,12 +153,7 @@ func TestLinkWorksWithTheOwnerOfflineAfterRepairMovedItsShards(t *testing.T) {
 	}
 	c.owner.OK(recovery...)
 	c.gateway = c.owner.Serve("--p2p", testgateway.AnyPort)
-	testgateway.Eventually(t, "the friend to be told", func() error {
-		if records, _ := filepath.Glob(filepath.Join(c.homes[2].Dir, "*", "*", "links", "*")); len(records) != len(links)-1 {
-			return fmt.Errorf("it has %q", records)
-		}
-		return nil
-	})
+	c.awaitRecords(len(links) - 1)
 	c.wantEnded(links["inline"])
 	c.wantFile(links["small"], stored["small"])
 }
@@ -161,12 +169,7 @@ func TestLinkResumesFindsMovedPeersAndEndsWithItsFile(t *testing.T) {
 		t.Error("sharing again made another key")
 	}
 	must(t, bucket.Put("inline", testgateway.Content{Seed: 9, Size: 10}))
-	testgateway.Eventually(t, "the overwritten file's link to end", func() error {
-		if records := c.lent("links/*"); len(records) != 2*len(c.friends) {
-			return fmt.Errorf("the friends have %q", records)
-		}
-		return nil
-	})
+	c.awaitRecords(2)
 	c.wantEnded(inline)
 	last := ask[details](t, c.owner, 0, "stat", bucketName+"/large").Segments[1].Layouts[0].Shards
 	c.gateway.Stop()

@@ -131,29 +131,22 @@ func (g *Guest) contact(id string) link.Contact {
 // find says whether there is a new way to try a peer. It follows a node that
 // has replaced its key: all that is read gets checked, and a token opens nothing.
 func (g *Guest) find(ctx context.Context, id string, tried link.Contact, cause error) bool {
-	g.mu.Lock()
-	host := g.hosts[id]
-	due := host != nil && time.Since(host.located) >= locateInterval
-	var via []link.Contact
-	if due {
-		host.located = time.Now()
-		for _, other := range g.hosts {
-			if g.host.Connected(other.ID) { // Only the first few are asked.
-				via = slices.Insert(via, 0, other.Contact)
-			} else {
-				via = append(via, other.Contact)
-			}
-		}
+	var found []string
+	via := g.whomToAsk(id)
+	if len(via) > 0 {
+		found = g.host.Locate(ctx, tried.ID, via)
 	}
-	g.mu.Unlock()
-	if !due {
-		return false
-	}
-	found := g.host.Locate(ctx, tried.ID, via)
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if slices.ContainsFunc(found, func(addr string) bool { return !slices.Contains(tried.Addrs, addr) }) {
-		host.Addrs = mergeAddrs(found, host.Addrs)
+	host := g.hosts[id]
+	if host == nil {
+		return false
+	}
+	if len(via) > 0 && ctx.Err() == nil {
+		host.located = time.Now()
+	}
+	host.Addrs = mergeAddrs(found, host.Addrs)
+	if slices.ContainsFunc(host.Addrs, func(addr string) bool { return !slices.Contains(tried.Addrs, addr) }) {
 		return true
 	}
 	other, replaced := errors.AsType[*link.OtherNodeError](cause)
@@ -161,4 +154,19 @@ func (g *Guest) find(ctx context.Context, id string, tried link.Contact, cause e
 		host.ID = other.ID
 	}
 	return replaced
+}
+
+// whomToAsk returns the connected peers, unless id was looked for just now.
+func (g *Guest) whomToAsk(id string) (via []link.Contact) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if host := g.hosts[id]; host == nil || time.Since(host.located) < locateInterval {
+		return nil
+	}
+	for _, other := range g.hosts {
+		if g.host.Connected(other.ID) {
+			via = append(via, other.Contact)
+		}
+	}
+	return via
 }
