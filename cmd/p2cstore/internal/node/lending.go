@@ -9,6 +9,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/gateway/admin"
 	"github.com/p2cstore/p2cstore/p2p"
+	"github.com/p2cstore/p2cstore/safe"
 )
 
 const creditInterval = 15 * time.Second
@@ -113,17 +114,25 @@ func (n *Node) countHoldings(ctx context.Context) error {
 	if !slices.ContainsFunc(loans.Accounts, func(a p2p.Account) bool { return a.Terms != p2p.TermsTrusted && a.Owner != "" }) {
 		return nil
 	}
-	network := n.currentNetwork()
 	if n.store == nil {
 		// A store that is merely not open may well have shards on these peers.
 		if !n.settings.Home.HasIndex() {
-			network.CountHoldings(nil)
+			n.currentNetwork().CountHoldings(nil)
 		}
 		return nil
 	}
 	status, err := n.store.Status(ctx)
-	if err != nil || !status.Found || status.ReadOnly != "" {
-		return err
+	if err == nil {
+		n.creditHoldings(status)
+	}
+	return err
+}
+
+// creditHoldings takes no figures from an index that may be behind.
+func (n *Node) creditHoldings(status safe.Status) {
+	network := n.currentNetwork()
+	if network == nil || !status.Found || status.ReadOnly != "" {
+		return
 	}
 	var holdings []p2p.Holding
 	for _, peer := range network.Peers() {
@@ -134,5 +143,4 @@ func (n *Node) countHoldings(ctx context.Context) error {
 		}
 	}
 	network.CountHoldings(holdings)
-	return nil
 }

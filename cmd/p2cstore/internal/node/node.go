@@ -188,7 +188,8 @@ func (n *Node) Status(ctx context.Context) (admin.Status, error) {
 	}
 	var err error
 	status.Status, err = n.survey(ctx)
-	status.Warnings = n.warnings(status.Status)
+	n.creditHoldings(status.Status)
+	status.Lending, status.Warnings = n.lending(), n.warnings(status.Status)
 	return status, err
 }
 
