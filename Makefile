@@ -10,7 +10,7 @@ PROGRAMS := sshd:openssh-server apache2:apache2 aws:awscli rclone:rclone restic:
 
 export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 
-.PHONY: up test build lint short fuzz bench soak packages linter
+.PHONY: up churn test build lint short fuzz bench soak packages linter
 .NOTPARALLEL:
 
 # SQLite is C translated to Go, and takes ten times as long under the race
@@ -45,6 +45,10 @@ fuzz:
 
 bench:
 	go test -run '^$$' -bench . -benchtime 1x -timeout 2h ./bench/... ./safe ./gateway/s3
+
+# Fifty lenders in one process, of which ten are replaced in each of ten rounds.
+churn:
+	go test -run TestFiftyNodes -v -timeout 30m ./cmd/p2cstore/internal/node
 
 soak:
 	P2CSTORE_SOAK=$(SOAK) go test -run TestModel -timeout 0 ./safe/
