@@ -210,7 +210,7 @@ func TestOnlyTheOwnerMakesAManifestAndOnlyForItsLink(t *testing.T) {
 		w.want(err != nil, "forgery %d was opened", i)
 	}
 	printed := fmt.Sprintf("%v %+v %#v", key, w.share("k"), key)
-	w.want(!strings.Contains(printed, strings.Trim(fmt.Sprint(key.secret[:]), "[]")), "printing a share shows its secret")
+	w.want(!strings.Contains(printed, strings.Trim(fmt.Sprint(*key.secret), "[]")), "printing a share shows its secret")
 }
 
 // The owner of a link may be a stranger, and sign anything.
