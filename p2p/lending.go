@@ -63,7 +63,7 @@ type Account struct {
 	LeaseLeft, EvictedIn, InDebt time.Duration
 }
 
-// A Loans is how a lending node stands.
+// Loans are how a lending node stands.
 type Loans struct {
 	// Limits are as they were set, and Allowance is the one in force.
 	Limits          Limits

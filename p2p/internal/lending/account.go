@@ -10,7 +10,7 @@ import (
 const (
 	// Lease is how long a sign of life from any of an owner's nodes keeps its blobs.
 	Lease = 30 * 24 * time.Hour
-	// Grace is how long they are kept after the lease, or the credit, has run out.
+	// Grace is how long they are kept after the lease has run out.
 	Grace = 30 * 24 * time.Hour
 
 	// minRate is the lowest bandwidth limit, at which a data frame takes about a second.

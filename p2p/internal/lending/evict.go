@@ -16,6 +16,9 @@ const (
 	warmUp = time.Hour
 	// forgetAfter is when an empty account goes. It is longer than any call.
 	forgetAfter = 24 * time.Hour
+	// debtLimit is no shorter than a lease and its grace, since an owner whose
+	// gateway has died gives nothing.
+	debtLimit = Lease + Grace
 	// Space is short once less than this part of the quota is free.
 	pressureShare = 20
 	// eraseBatch is how many names an eviction holds in memory.
@@ -104,8 +107,8 @@ func (s *Store) condemnNext() (id, reason string) {
 			break
 		}
 		short := s.quota-s.used < s.quota/pressureShare
-		if debt := a.used - s.earned(a); short && a.InDebt >= Grace && debt > deepest {
-			id, reason, deepest = candidate, "space is short, and it has used more than its credit for the grace period", debt
+		if debt := a.used - s.earned(a); short && a.InDebt >= debtLimit && debt > deepest {
+			id, reason, deepest = candidate, "space is short, and it has long used more than its credit", debt
 		}
 	}
 	if id != "" {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -205,7 +206,7 @@ func TestOrderOfEviction(t *testing.T) {
 	w.give(Gift{Owner: "deep", Bytes: quota}, Gift{Owner: "shallow", Bytes: quota}, Gift{Owner: "fair", Bytes: quota})
 	for owner, units := range map[string]int{"gone": 1, "deep": 4, "shallow": 2, "fair": 3, "friend": 3} {
 		w.must(w.put(owner, "a", units*unit))
-		w.contacts = append(w.contacts, Contact{Owner: owner, Online: owner != "gone"})
+		w.contacts = append(w.contacts, Contact{Owner: owner, Online: true})
 	}
 	want := func(gone, deep, shallow int) {
 		t.Helper()
@@ -217,10 +218,10 @@ func TestOrderOfEviction(t *testing.T) {
 	w.give(gifts...)
 	w.setQuota(1)
 	w.gifts = nil
-	w.pass(Grace + day) // Debts do not grow older while gifts are not counted,
+	w.pass(2 * debtLimit) // Debts do not grow older while gifts are not counted,
 	w.gifts = gifts
-	w.setQuota(2 * unit)
-	w.pass(Grace - 2*day) // and then they have their grace.
+	w.contacts = slices.DeleteFunc(w.contacts, func(c Contact) bool { return c.Owner == "gone" })
+	w.pass(debtLimit - 2*day) // and then they have their time.
 	want(1, 1, 1)
 	w.setQuota(quota)
 	w.pass(day) // With room to spare, a debtor stays.

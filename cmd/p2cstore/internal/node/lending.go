@@ -138,7 +138,11 @@ func (n *Node) creditHoldings(status safe.Status) {
 	for _, peer := range network.Peers() {
 		for _, backend := range status.Backends {
 			if backend.Kind == peerKind && backend.Location == peer.FirstID {
-				holdings = append(holdings, p2p.Holding{Peer: peer.Peer, Bytes: backend.UsedBytes, Reputation: backend.Reputation})
+				holding := p2p.Holding{Peer: peer.Peer, Reputation: backend.Reputation}
+				if backend.Online { // One that refuses every call would never fail an audit.
+					holding.Bytes = backend.UsedBytes
+				}
+				holdings = append(holdings, holding)
 			}
 		}
 	}
