@@ -57,7 +57,7 @@ func upStack(t *testing.T) *stack {
 	t.Cleanup(func() {
 		run := func(args ...string) ([]byte, error) { // The test's own context has ended.
 			command := exec.CommandContext(context.Background(), paths["docker-compose"], args...)
-			command.Dir, command.Env = dir, append(env, "HOME="+dir)
+			command.Dir, command.Env = dir, slices.Concat(env, []string{"HOME=" + dir})
 			return command.CombinedOutput()
 		}
 		if t.Failed() {
