@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/p2cstore/p2cstore/pos"
 )
@@ -130,7 +131,8 @@ func (s *Store) blame(ctx context.Context, fault Fault, shards ...HeldShard) int
 		s.log.Warn("a bad shard could not be recorded", "error", err)
 		return len(shards)
 	}
-	if first := shards[0]; stand > 0 && first.Fault == faultNone {
+	if i := slices.IndexFunc(shards, func(shard HeldShard) bool { return shard.Fault == faultNone }); stand > 0 && i >= 0 {
+		first := shards[i]
 		s.log.Warn("shards are missing or damaged", "backend", s.view().member(first.Backend).Name, "count", stand, "first", first.blobName())
 		s.judge(first.Backend, false)
 		s.signal()
