@@ -51,11 +51,17 @@ func (c computer) wantFile(t *testing.T, ref string, want []byte) {
 	}
 }
 
-func TestNodesBehindTwoRoutersConnectDirectly(t *testing.T) {
+func TestNodesBehindTwoRoutersConnectDirectly(t *testing.T) { wantDirectPath(t, "accept") }
+
+// A slow QUIC handshake leaves a node with TCP to its relay, too.
+func TestNodesPunchWithTCPToTheirRelay(t *testing.T) { wantDirectPath(t, "drop") }
+
+func wantDirectPath(t *testing.T, seedUDP string) {
 	onInternet(t, func(net *internet) {
 		mine, theirs := net.house(keepsPorts), net.house(keepsPorts)
 		seed, gateway := net.server(), mine.computer(noCache+"[[policy]]\nname = 'all'\nplace = [{on = 'peer', code = '2+0'}]\n")
 		friend, sibling := theirs.computer(""), mine.computer("")
+		net.run(seed.machine, "echo 'table ip seed { chain in { type filter hook input priority 0; meta l4proto udp %s; }; }' | nft -f -", seedUDP)
 		relay := seed.Serve("--p2p", ":4001")
 		gateway.Serve("--p2p", ":0", "--join", seed.ticket(), "--alias", "gateway")
 		friend.Start("lend", "1GB", "--join", gateway.ticket(), "--alias", "friend")

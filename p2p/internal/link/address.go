@@ -132,6 +132,7 @@ func (h *Host) Listen(ctx context.Context, address string, lastPort uint16) ([]n
 		return nil, err
 	}
 	h.confined.Store(bound.Addr().IsLoopback())
+	h.port.Store(uint32(bound.Port()))
 	all := []netip.AddrPort{bound}
 	for _, ip := range ips[1:] {
 		if more, err := h.bind(netip.AddrPortFrom(ip, bound.Port())); err == nil {

@@ -57,6 +57,8 @@ type Host struct {
 	permits *lru.Cache[permit, struct{}]
 	// confined is set by listening on loopback alone.
 	confined atomic.Bool
+	// port is where the host listens, or 0.
+	port atomic.Uint32
 	// routing is nil until Route.
 	routing atomic.Pointer[routing]
 

@@ -2,6 +2,7 @@ package link
 
 import (
 	"context"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -60,10 +61,19 @@ func (h *Host) bestConn(id peer.ID) (best network.Conn) {
 // Observe records where a peer says that our connection to it comes from.
 func (h *Host) Observe(by peer.ID, observed string) {
 	addr, ok := ParseAddress(observed)
-	// Only QUIC dials from the port at which it listens.
-	if conn := h.bestConn(by); conn != nil && ok && addr.IP.IsValid() && addr.Relay == "" && addr.tcp == "" {
-		h.state(conn).observed.Store(&addr)
+	conn := h.bestConn(by)
+	if conn == nil || !ok || !addr.IP.IsValid() || addr.Relay != "" {
+		return
 	}
+	// Only QUIC dials from the port at which it listens. When TCP has won the race
+	// to a peer, the best guess is that the router keeps that port, as most do.
+	if addr.tcp != "" {
+		port := uint16(h.port.Load())
+		if addr, ok = ParseAddress(Addresses(netip.AddrPortFrom(addr.IP, port))[0]); !ok {
+			return
+		}
+	}
+	h.state(conn).observed.Store(&addr)
 }
 
 // Outside returns this node's addresses as others see them, the latest first.
