@@ -5,12 +5,12 @@ SOAK ?= 30m
 FUZZTIME ?= 10s
 
 # Each entry is PROGRAM:PACKAGE. The tests drive these servers and clients;
-# the race detector needs the C compiler.
-PROGRAMS := sshd:openssh-server apache2:apache2 aws:awscli rclone:rclone restic:restic s3cmd:s3cmd gcc:gcc
+# the race detector needs the C compiler, and the routers of the NAT tests the last two.
+PROGRAMS := sshd:openssh-server apache2:apache2 aws:awscli rclone:rclone restic:restic s3cmd:s3cmd gcc:gcc nft:nftables ip:iproute2
 
 export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 
-.PHONY: test build lint short fuzz bench soak packages linter
+.PHONY: up churn test build lint short fuzz bench soak packages linter
 .NOTPARALLEL:
 
 # SQLite is C translated to Go, and takes ten times as long under the race
@@ -27,6 +27,11 @@ lint: linter
 	go vet ./...
 	env golangci-lint run --allow-serial-runners ./...
 
+# A gateway and six peers in containers.
+up:
+	docker/stage.sh bin/image
+	if docker compose version >/dev/null 2>&1; then docker compose up -d --build; else docker-compose up -d --build; fi
+
 short:
 	go test -short ./...
 
@@ -41,6 +46,10 @@ fuzz:
 
 bench:
 	go test -run '^$$' -bench . -benchtime 1x -timeout 2h ./bench/... ./safe ./gateway/s3
+
+# Fifty lenders in one process, of which ten are replaced in each of ten rounds.
+churn:
+	go test -run TestFiftyNodes -v -timeout 30m ./cmd/p2cstore/internal/node
 
 soak:
 	P2CSTORE_SOAK=$(SOAK) go test -run TestModel -timeout 0 ./safe/

@@ -19,8 +19,9 @@ import (
 )
 
 const (
-	headerTimeout = 30 * time.Second
-	idleTimeout   = 2 * time.Minute
+	headerTimeout  = 30 * time.Second
+	maxHeaderBytes = 64 << 10
+	idleTimeout    = 2 * time.Minute
 	// drainTimeout is how long the requests in progress get after a signal.
 	drainTimeout      = 25 * time.Second
 	lifecycleInterval = 15 * time.Minute
@@ -124,9 +125,12 @@ func (n *Node) Serve(ctx context.Context, doors *Doors) error {
 	}
 	var care sync.WaitGroup
 	defer care.Wait()
+	group.Go(func() error { return n.passTickets(ctx) })
+	care.Go(func() { n.tendCredit(ctx) })
 	care.Go(func() { n.tendNotes(ctx) })
 	if n.store != nil {
 		care.Go(func() { n.store.Run(ctx) })
+		care.Go(func() { n.publisher.Run(ctx) })
 		care.Go(func() { n.tendLifecycle(ctx) })
 	}
 	return group.Wait()
@@ -154,7 +158,7 @@ func (n *Node) answer(ctx context.Context, door *Door, handler http.Handler, dra
 	defer abandon()
 	var connections sync.WaitGroup
 	server := &http.Server{
-		Handler: handler, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout,
+		Handler: handler, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog:    slog.NewLogLogger(n.logger.Handler(), slog.LevelWarn),
 		BaseContext: func(net.Listener) context.Context { return requests },
 		ConnState: func(_ net.Conn, state http.ConnState) {
