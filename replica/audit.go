@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/p2cstore/p2cstore/internal/parallel"
 	"github.com/p2cstore/p2cstore/pos"
 )
 
@@ -39,7 +40,7 @@ func (s *Store) Audit(ctx context.Context, safes []ID, full bool) ([]AuditResult
 	v := s.view()
 	members := slices.DeleteFunc(slices.Concat(v.members, v.strays), func(m *member) bool { return m.Service == Drained })
 	results, errs := make([]AuditResult, len(members)), make([]error, len(members))
-	each(members, func(i int, m *member) {
+	parallel.Each(members, func(i int, m *member) {
 		results[i].Name = m.Name
 		err := m.problem
 		if err == nil {

@@ -81,13 +81,22 @@ func (b *attached) putData(ctx context.Context, name string, blob backends.Blob)
 // A penalty follows a failed put. For a while the backend is chosen last or,
 // if it hung or was full and so is likely to fail again, only where a write
 // would otherwise be refused.
-type penalty struct{ lastUntil, restUntil time.Time }
+type penalty struct {
+	lastUntil, restUntil time.Time
+	full                 bool // it ends early when room is made
+}
+
+func (p *penalty) roomWasMade() {
+	if p.full {
+		*p = penalty{}
+	}
+}
 
 func (b *attached) penalize(err error) {
 	b.pool.update(func() {
 		b.penalty.lastUntil = b.pool.now().Add(putPenalty)
 		if errors.Is(err, backends.ErrStalled) || errors.Is(err, backends.ErrFull) {
-			b.penalty.restUntil = b.penalty.lastUntil
+			b.penalty.restUntil, b.penalty.full = b.penalty.lastUntil, errors.Is(err, backends.ErrFull)
 		}
 	})
 }
@@ -149,7 +158,14 @@ func (b *attached) List(ctx context.Context, prefix string, visit func(backends.
 }
 
 func (b *attached) Delete(ctx context.Context, name string) error {
-	return b.observe(ctx, b.Driver.Delete(ctx, name))
+	b.pool.mu.Lock()
+	full := b.penalty.full
+	b.pool.mu.Unlock()
+	err := b.Driver.Delete(ctx, name)
+	if err == nil && full {
+		b.pool.update(b.penalty.roomWasMade)
+	}
+	return b.observe(ctx, err)
 }
 
 func (b *attached) Prove(ctx context.Context, challenge []byte) ([]byte, error) {

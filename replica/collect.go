@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/parallel"
 )
 
 const parallelDeletes = 16
@@ -43,7 +44,7 @@ func (s *Store) collectOrphans(ctx context.Context, m *member, safe ID, sizes ma
 	for names := range slices.Chunk(due, parallelDeletes) {
 		if !o.DryRun {
 			errs := make([]error, len(names))
-			each(names, func(i int, name ID) { errs[i] = m.backend.Delete(ctx, blobName(safe, name.String())) })
+			parallel.Each(names, func(i int, name ID) { errs[i] = m.backend.Delete(ctx, blobName(safe, name.String())) })
 			if err := errors.Join(errs...); err != nil {
 				return err
 			}
@@ -86,7 +87,7 @@ func (s *Store) DeleteShards(ctx context.Context, segments []Segment) (freed int
 	}
 	for shards := range slices.Chunk(held, parallelDeletes) {
 		sizes := make([]int64, len(shards))
-		each(shards, func(i int, shard HeldShard) {
+		parallel.Each(shards, func(i int, shard HeldShard) {
 			if m := s.view().member(shard.Backend); m.online() && m.backend.Delete(ctx, shard.blobName()) == nil {
 				sizes[i] = shard.BlobSize()
 			}
@@ -103,7 +104,7 @@ func (s *Store) DeleteShards(ctx context.Context, segments []Segment) (freed int
 func (p *Pool) Erase(ctx context.Context, safe ID) error {
 	members := p.view().members
 	errs := make([]error, len(members))
-	each(members, func(i int, m *member) {
+	parallel.Each(members, func(i int, m *member) {
 		if m.online() {
 			errs[i] = deleteAll(ctx, m.backend, safe.String()+"/")
 		} else if m.Service != Drained {
@@ -137,7 +138,7 @@ func deleteAll(ctx context.Context, b backends.Backend, prefix string) error {
 
 // Tidy removes the temporary files of puts that were cut off more than age ago.
 func (p *Pool) Tidy(ctx context.Context, age time.Duration) {
-	each(p.view().members, func(_ int, m *member) {
+	parallel.Each(p.view().members, func(_ int, m *member) {
 		if !m.online() {
 			return
 		}

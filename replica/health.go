@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 	"slices"
+
+	"github.com/p2cstore/p2cstore/internal/parallel"
 )
 
 // Health counts live segments.
@@ -158,7 +160,7 @@ func (s *Store) Locate(ctx context.Context, safe ID, extent Extent) (SegmentRepo
 	report := SegmentReport{ID: segment.ID.String(), Size: segment.Size}
 	for _, layout := range segment.Layouts {
 		shards := make([]ShardReport, len(layout.Shards))
-		each(layout.Shards, func(i int, _ Shard) {
+		parallel.Each(layout.Shards, func(i int, _ Shard) {
 			shard := segment.held(layout, i)
 			m := s.view().member(shard.Backend)
 			err := statShard(ctx, m, shard)

@@ -44,7 +44,8 @@ func (p *Pool) ProbePatiently(ctx context.Context) {
 // ProbeDue starts the probes that routine calls for, and does not wait for them.
 func (p *Pool) ProbeDue(ctx context.Context) {
 	p.probe(ctx, 0, func(b *attached) bool {
-		if b.problem == nil && b.Kind != kindLocal {
+		longGone := b.problem != nil && !p.view().awaited(p.view().member(b.id)) && b.known
+		if b.Kind != kindLocal && (b.problem == nil || longGone) {
 			return time.Since(b.probed) >= probeRemoteEvery
 		}
 		return time.Since(b.probed) >= probeOfflineEvery
@@ -94,6 +95,9 @@ func (p *Pool) probeOne(ctx context.Context, b *attached) {
 	}
 	var done chan struct{}
 	p.update(func() {
+		if free > b.free && b.free >= 0 {
+			b.penalty.roomWasMade()
+		}
 		done, b.probing, b.probed, b.free = b.probing, nil, time.Now(), free
 		if ctx.Err() == nil {
 			if err == nil {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/parallel"
 	"github.com/p2cstore/p2cstore/pos"
 )
 
@@ -99,7 +100,7 @@ func (s *Store) ReadBack(ctx context.Context, segments []Segment) error {
 // readBack checks shards that a segment is about to rely on.
 func (sp *spreader) readBack(ctx context.Context, shards []HeldShard) error {
 	errs := make([]error, len(shards))
-	each(shards, func(i int, shard HeldShard) {
+	parallel.Each(shards, func(i int, shard HeldShard) {
 		if errs[i] = sp.store.scrubShard(ctx, sp.store.view().member(shard.Backend), shard); errs[i] == nil {
 			return
 		}
@@ -146,7 +147,7 @@ func (sp *spreader) rebuildLayout(ctx context.Context, segment Segment, was, lay
 		pieces = coded
 	}
 	errs := make([]error, len(due))
-	each(due, func(n, i int) {
+	parallel.Each(due, func(n, i int) {
 		root, trailer := pos.Build(pieces[i])
 		if root != layout.Shards[i].Root {
 			errs[n] = fmt.Errorf("rebuilding shard %d of segment %v: %w", i, segment.ID, errWrongBytes)
@@ -167,7 +168,7 @@ func (sp *spreader) fetchMoving(ctx context.Context, segment Segment, was Layout
 	if slices.ContainsFunc(due, func(i int) bool { return !v.sound(was.Shards[i]) || v.member(was.Shards[i].Backend).distrusted() }) {
 		return pieces
 	}
-	each(due, func(_, i int) {
+	parallel.Each(due, func(_, i int) {
 		shard := segment.held(was, i)
 		pieces[i], _ = sp.store.readShard(ctx, v.member(shard.Backend), shard, 0, shard.Size) // On failure it is rebuilt.
 	})

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/p2cstore/p2cstore/internal/parallel"
 )
 
 const (
@@ -155,7 +157,7 @@ func (r *repair) recheckLost(ctx context.Context) error {
 				break
 			}
 			for _, after = range page {
-				each(after.Held(), func(_ int, shard HeldShard) {
+				parallel.Each(after.Held(), func(_ int, shard HeldShard) {
 					if shard.Fault != faultNone && r.store.scrubShard(ctx, r.store.view().member(shard.Backend), shard) == nil {
 						r.store.acquit(ctx, shard)
 					}

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/parallel"
 )
 
 // Data may not use a backend's last bytes: deleting is a write to the log too,
@@ -63,7 +64,7 @@ func (s *Store) Admit(ctx context.Context, policyName string, mirrors MirrorSet)
 		return nil
 	}
 	errs := make([]error, len(tight))
-	each(tight, func(i int, m *member) { errs[i] = m.backend.checkRoom(ctx, 0) })
+	parallel.Each(tight, func(i int, m *member) { errs[i] = m.backend.checkRoom(ctx, 0) })
 	full := map[ID]bool{}
 	for i, m := range tight {
 		full[m.ID] = errs[i] != nil

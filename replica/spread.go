@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/parallel"
 	"github.com/p2cstore/p2cstore/pos"
 )
 
@@ -109,7 +110,7 @@ func (sp *spreader) putLayouts(ctx context.Context, layouts []Layout) error {
 	}
 	blobs := make([]backends.Blob, len(jobs))
 	errs := make([]error, len(jobs))
-	each(jobs, func(i int, j job) {
+	parallel.Each(jobs, func(i int, j job) {
 		root, trailer := pos.Build(j.piece)
 		j.layout.Shards[j.index].Root, blobs[i] = root, backends.Blob{j.piece, trailer}
 		errs[i] = sp.put(ctx, j.layout, j.index, blobs[i])
@@ -169,7 +170,7 @@ func (sp *spreader) fail(backend ID, err error) {
 func (sp *spreader) withdraw(ctx context.Context, layouts []Layout) {
 	attempt := *sp.segment
 	attempt.Layouts = layouts
-	each(attempt.Held(), func(_ int, shard HeldShard) {
+	parallel.Each(attempt.Held(), func(_ int, shard HeldShard) {
 		if m := sp.store.view().member(shard.Backend); sp.usable(m) {
 			_ = m.backend.Delete(ctx, shard.blobName())
 		}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/parallel"
 )
 
 // A sweep compares about this many names at a time, to bound its memory.
@@ -44,7 +45,7 @@ func (s *Swept) add(other Swept) {
 func (s *Store) Sweep(ctx context.Context, safe ID, o SweepOptions) (Swept, error) {
 	members := slices.DeleteFunc(slices.Clone(s.view().members), func(m *member) bool { return !m.online() })
 	results, errs := make([]Swept, len(members)), make([]error, len(members))
-	each(members, func(i int, m *member) { results[i], errs[i] = s.sweepBackend(ctx, m, safe, o) })
+	parallel.Each(members, func(i int, m *member) { results[i], errs[i] = s.sweepBackend(ctx, m, safe, o) })
 	var total Swept
 	for _, swept := range results {
 		total.add(swept)
@@ -144,7 +145,7 @@ func (s *Store) confirmMissing(ctx context.Context, m *member, unlisted []HeldSh
 	byFault := map[Fault][]HeldShard{}
 	for shards := range slices.Chunk(unlisted, 16) {
 		errs := make([]error, len(shards))
-		each(shards, func(i int, shard HeldShard) { errs[i] = statShard(ctx, m, shard) })
+		parallel.Each(shards, func(i int, shard HeldShard) { errs[i] = statShard(ctx, m, shard) })
 		for i, err := range errs {
 			if err != nil && faultOf(err) == faultNone {
 				return 0, &offlineError{m.Name, err}

@@ -98,12 +98,3 @@ func (m *member) matches(on string) bool {
 	is := func(label string) bool { return strings.EqualFold(label, on) }
 	return is(anyBackend) || is(m.Name) || is(m.Kind) || slices.ContainsFunc(m.Tags, is)
 }
-
-// each runs do on all items side by side, and waits.
-func each[T any](items []T, do func(i int, item T)) {
-	var running sync.WaitGroup
-	for i, item := range items {
-		running.Go(func() { do(i, item) })
-	}
-	running.Wait()
-}

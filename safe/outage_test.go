@@ -115,6 +115,18 @@ func TestBackendThatHangsOrIsFullIsNotTriedForEveryWrite(t *testing.T) {
 	}
 }
 
+func TestFullBackendIsUsedAgainAsSoonAsRoomIsMade(t *testing.T) {
+	w := newWorld(t, 6)
+	w.put("old", content(1, 50_000))
+	w.plan(faulty.On(faulty.Put, "/data/", faulty.Full), 0)
+	w.put("narrow", content(2, 50_000))
+	w.up()
+	w.remove("old")
+	w.collect(0)
+	w.put("new", content(3, 50_000))
+	w.wantCodes("new", "4+2")
+}
+
 func TestReadDoesNotWaitForAHungDisk(t *testing.T) {
 	w := newWorld(t, 3, code(2, 1))
 	w.put("k", content(1, 3<<20))

@@ -13,6 +13,7 @@ import (
 	"lukechampine.com/blake3"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/parallel"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 )
@@ -106,7 +107,7 @@ const maxListed = 2_000_000
 func (l *Log) list(ctx context.Context, ask func(replica.ID) bool) listing {
 	mirrors := l.online(ask)
 	found, errs := make([]map[blob]int64, len(mirrors)), make([]error, len(mirrors))
-	each(mirrors, func(i int, m replica.Mirror) {
+	parallel.Each(mirrors, func(i int, m replica.Mirror) {
 		found[i] = map[blob]int64{}
 		errs[i] = m.List(ctx, l.prefix, func(info backends.Info) error {
 			if b, ok := parseBlob(strings.TrimPrefix(info.Name, l.prefix)); ok {

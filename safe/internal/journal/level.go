@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/parallel"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 )
@@ -81,7 +82,7 @@ func (l *Log) level(ctx context.Context, ls listing, blobs []kept, targets []rep
 				continue
 			}
 			errs := make([]error, len(lacking))
-			each(lacking, func(i int, m replica.Mirror) { errs[i] = m.Put(ctx, l.prefix+b.name(), backends.Blob{data}) })
+			parallel.Each(lacking, func(i int, m replica.Mirror) { errs[i] = m.Put(ctx, l.prefix+b.name(), backends.Blob{data}) })
 			for i, m := range lacking {
 				if errs[i] != nil {
 					broken[m.ID], result.failures = true, append(result.failures, fmt.Errorf("copying the log: %w", errs[i]))
@@ -97,7 +98,7 @@ func (l *Log) level(ctx context.Context, ls listing, blobs []kept, targets []rep
 
 func (l *Log) verified(ctx context.Context, b blob, holdings []holding) []holding {
 	errs := make([]error, len(holdings))
-	each(holdings, func(i int, h holding) { _, errs[i] = l.fetchFrom(ctx, b, h) })
+	parallel.Each(holdings, func(i int, h holding) { _, errs[i] = l.fetchFrom(ctx, b, h) })
 	var good []holding
 	for i, h := range holdings {
 		if errs[i] == nil {
@@ -141,7 +142,7 @@ func (l *Log) remove(ctx context.Context, blobs map[blob][]holding) {
 			byMirror[h.mirror.ID] = append(byMirror[h.mirror.ID], b)
 		}
 	}
-	each(mirrors, func(_ int, m replica.Mirror) {
+	parallel.Each(mirrors, func(_ int, m replica.Mirror) {
 		for _, b := range byMirror[m.ID] {
 			if m.Delete(ctx, l.prefix+b.name()) != nil {
 				return

@@ -191,12 +191,3 @@ func (l *Log) BeginIfAbsent(ctx context.Context) error {
 	}
 	return l.Begin(ctx)
 }
-
-// each runs do on all items side by side, and waits.
-func each[T any](items []T, do func(i int, item T)) {
-	var running sync.WaitGroup
-	for i, item := range items {
-		running.Go(func() { do(i, item) })
-	}
-	running.Wait()
-}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/p2cstore/p2cstore/internal/parallel"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 )
 
@@ -85,7 +86,7 @@ func (l *Log) mergeRuns(ctx context.Context, runs []kept) error {
 	var merged []byte
 	for runs := range slices.Chunk(runs, 16) {
 		data, errs := make([][]byte, len(runs)), make([]error, len(runs))
-		each(runs, func(i int, b kept) {
+		parallel.Each(runs, func(i int, b kept) {
 			holdings := make([]holding, len(mirrors))
 			for j, m := range mirrors {
 				holdings[j] = holding{m, b.size}
