@@ -23,12 +23,13 @@ import (
 // dead peer within five seconds.
 func (n *Node) Backend(p Peer) backends.Backend {
 	id, _ := peer.Decode(cmp.Or(p.FirstID, p.ID)) // With a bad id, every call says so.
-	return &peerBackend{node: n, id: id}
+	return &peerBackend{node: n, owner: p.Owner, id: id}
 }
 
 type peerBackend struct {
-	node *Node
-	id   peer.ID // the first, which gives the name
+	node  *Node
+	owner string  // by its record, for when a revocation has dropped the peer
+	id    peer.ID // the first, which gives the name
 }
 
 func (b *peerBackend) do(ctx context.Context, action string, call link.Call) (int64, error) {
@@ -37,8 +38,8 @@ func (b *peerBackend) do(ctx context.Context, action string, call link.Call) (in
 	}
 	s := b.node.snapshot()
 	id := s.current(b.id)
-	if s.isRemoved(id.String()) {
-		return 0, b.fail(action, call.Request.Name, errors.New("offline: the peer was removed"))
+	if s.isRemoved(id.String(), revocation(cmp.Or(s.Peers[id.String()].Owner, b.owner), id)) {
+		return 0, b.fail(action, call.Request.Name, errors.New("offline: the peer was removed, or its key revoked"))
 	}
 	call.Peer, call.Request.Certificate = id, b.node.certificate
 	call.Addrs = func() []string { return b.node.addrsOf(id) }

@@ -97,7 +97,8 @@ func (n *Node) approach(ctx context.Context, to link.Contact, mayWork bool, reco
 // has taken that one's place.
 func (n *Node) approachHeir(ctx context.Context, old link.Contact, heir peer.ID, record func(*state, meeting) error) (peer.ID, error) {
 	return n.approachOnce(ctx, link.Contact{ID: heir, Addrs: old.Addrs}, false, func(s *state, m meeting) error {
-		if !slices.Contains(m.former, old.ID) {
+		// Anyone can claim a former id, so the claim counts only from an owner that we know.
+		if !slices.Contains(m.former, old.ID) || s.Peers[old.ID.String()].Owner != m.owner && !n.chose(*s, m.owner) {
 			return errors.New("it is another node")
 		}
 		return record(s, m)

@@ -110,6 +110,8 @@ func (s state) checkWelcome(m meeting) error {
 		return wire.Refuse("one of the two nodes has removed the other; a new ticket from `p2cstore invite` undoes that")
 	case s.isRemoved(revocation(m.owner, m.id)):
 		return wire.Refuse("this node's owner has revoked its key; to use this home again, run `p2cstore peers rekey` on it")
+	case cmp.Or(s.Peers[m.id.String()].Owner, m.owner) != m.owner:
+		return wire.Refuse("this node is known under another owner; remove it, then use a new ticket")
 	case s.successor(m.id, m.owner) != "":
 		return wire.Refuse("this node key was replaced by a newer one; if this home is the one to keep, run `p2cstore peers rekey` on it")
 	}
@@ -129,7 +131,8 @@ func (n *Node) remember(s *state, m meeting) error {
 	if err := s.checkWelcome(m); err != nil {
 		return err
 	}
-	if !s.knows(m) {
+	knew := s.knows(m)
+	if !knew {
 		if err := n.checkRoom(*s, m); err != nil {
 			return err
 		}
@@ -152,7 +155,9 @@ func (n *Node) remember(s *state, m meeting) error {
 	known.Owner = m.owner
 	// With neither, it is a short-lived command on that peer's home.
 	if len(m.card.Addrs) > 0 || m.card.Lends {
-		known.Lends, known.Alias = m.card.Lends, wire.Printable(m.card.Alias, maxAlias)
+		// One that is only known from an earlier mode of admission may not become a backend.
+		known.Lends = m.card.Lends && (known.Lends || !knew || n.admits(*s, m))
+		known.Alias = wire.Printable(m.card.Alias, maxAlias)
 		known.Addrs = currentAddrs(m.card.Addrs, mergeAddrs(m.dialled, known.Addrs), m.from)
 	}
 	s.Peers[m.id.String()] = known

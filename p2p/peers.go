@@ -196,8 +196,13 @@ func (n *Node) Remove(p Peer, nodeOnly bool) error {
 		s.Removed[p.ID] = owner
 		for _, p := range gone {
 			for _, former := range s.Peers[p.ID].Former {
-				if _, other := s.Peers[former.String()]; !other {
-					s.Removed[former.String()] = owner
+				// These ids are its owner's word, and may be anyone's, even ours.
+				key := revocation(p.Owner, former)
+				if p.Owner == n.owner {
+					key = former.String()
+				}
+				if _, other := s.Peers[former.String()]; !other && former != n.host.ID() {
+					s.Removed[key] = owner
 				}
 			}
 			s.Removed[p.ID], s.Removed[p.FirstID] = owner, owner

@@ -41,8 +41,13 @@ type circle struct {
 func (n *Node) circleOf(s state) (*circle, error) {
 	c := &circle{members: map[peer.ID][]string{}}
 	var revoked, chosen, others []wire.Member
-	for _, text := range slices.Sorted(maps.Keys(s.Removed)) {
-		if id, err := peer.Decode(text); err == nil && s.Removed[text] == "" {
+	// Others' nodes are listed too, so that an older roster cannot bring them back.
+	// They come last, as peers keep only so many.
+	removed := slices.SortedFunc(maps.Keys(s.Removed), func(a, b string) int {
+		return cmp.Or(cmp.Compare(s.Removed[a], s.Removed[b]), cmp.Compare(a, b))
+	})
+	for _, text := range removed {
+		if id, err := peer.Decode(text); err == nil {
 			revoked = append(revoked, wire.Member{Node: []byte(id), Revoked: true})
 		}
 	}
@@ -181,7 +186,7 @@ func (s state) rosterOf(owner string, index int64) wire.Roster {
 // recall returns the peers of this owner's other nodes, as a peer has kept them.
 // The owner's signature keeps that peer from adding nodes of its own.
 func (n *Node) recall(ctx context.Context, from peer.ID) map[peer.ID][]string {
-	recalled := map[peer.ID][]string{}
+	recalled, gone := map[peer.ID][]string{}, map[peer.ID]bool{}
 	for index := range int64(maxRecalled) {
 		var roster bytes.Buffer
 		_, err := n.call(ctx, from, link.Call{
@@ -198,7 +203,11 @@ func (n *Node) recall(ctx context.Context, from peer.ID) map[peer.ID][]string {
 			break
 		}
 		for _, member := range wire.Roster(roster.Bytes()).Members() {
-			if id := peer.ID(member.Node); !member.Revoked {
+			// The newest roster comes first, and has the last word.
+			id := peer.ID(member.Node)
+			if _, listed := recalled[id]; member.Revoked && !listed {
+				gone[id] = true
+			} else if !member.Revoked && !gone[id] {
 				recalled[id] = mergeAddrs(recalled[id], member.Addrs)
 			}
 		}

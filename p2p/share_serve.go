@@ -135,7 +135,7 @@ func (l *Links) open(ctx context.Context, r grant.Request, x *link.Exchange) (gr
 		record, err := grant.Open(read)
 		return record, sendFrom(read, x), err
 	}
-	if l.node.lender == nil {
+	if l.node.lender == nil || l.node.snapshot().isRemoved(r.Owner) { // It could no longer unshare.
 		return grant.Record{}, nil, errNoLink
 	}
 	name := grant.Name(r.Token)

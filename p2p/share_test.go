@@ -66,6 +66,11 @@ func TestGuestGetsWhatIsGrantedAndNothingElse(t *testing.T) {
 	wantMessage(t, guest.Get(ctx, host.ID, other, 0, got), "bad blob name")
 
 	wrongOwner, wrongToken := newGuest(t, 2, grant.Token, host).Ping(ctx, host.ID), newGuest(t, 1, [32]byte{2}, host).Ping(ctx, host.ID)
+	check(t, lender.Remove(gateway.Self(), false))
+	if err := guest.Get(ctx, host.ID, lent, 0, got); !errors.Is(err, ErrNotShared) {
+		t.Errorf("a removed owner's link gave %v", err)
+	}
+	join(t, lender, gateway)
 	check(t, links.Revoke(ctx, host, grant.Token))
 	for i, err := range []error{wrongOwner, wrongToken, guest.Get(ctx, host.ID, lent, 0, got), guest.Get(ctx, host.ID, proxied, 0, got)} {
 		if !errors.Is(err, ErrNotShared) {

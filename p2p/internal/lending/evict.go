@@ -170,6 +170,13 @@ func (l *Lender) finishEvictions(ctx context.Context) error {
 			a := l.store.accounts[statement.ID]
 			a.Evicting, a.Leased, a.InDebt = false, a.barters, 0
 			l.store.mu.Unlock()
+			// While the file says "evicting", a restart would erase whatever is stored anew.
+			if err := l.save(); err != nil {
+				l.store.mu.Lock()
+				a.Evicting = true
+				l.store.mu.Unlock()
+				errs = append(errs, err)
+			}
 		}
 	}
 	return errors.Join(errs...)

@@ -278,6 +278,21 @@ func TestEvictedOwnerNeverSeesAPart(t *testing.T) {
 	}
 }
 
+func TestAccountReopensOnlyOnceTheLedgerSaysSo(t *testing.T) {
+	w := newWorld(t)
+	w.must(w.put("friend", marker, 1))
+	w.must(w.Evict(t.Context(), idOf("friend")))
+	w.diskFull = true
+	_ = w.tend(day)
+	backendtest.WantError(t, "Put", w.put("friend", marker, 1), backends.ErrFull)
+	w.diskFull = false
+	w.must(w.tend(day))
+	w.must(w.put("friend", marker, 1))
+	w.restart()
+	w.must(w.tend(day))
+	w.wantBlobs("friend", 1)
+}
+
 func TestEvictionOfManyBlobs(t *testing.T) {
 	w := newWorld(t)
 	w.setQuota(1 << 30)
