@@ -83,7 +83,7 @@ func (s *Store) mend(ctx context.Context, o replica.RepairOptions, r *RepairRepo
 	if repaired.Failed > 0 {
 		r.note(fmt.Errorf("%d segments could not be repaired; the first: %w", repaired.Failed, repaired.FirstFailure))
 	}
-	for _, safe := range s.Safes() {
+	for _, safe := range s.inUse() {
 		moved, err := safe.migrate(ctx, o.Pace)
 		r.Moved += moved
 		r.note(safe.named(err))

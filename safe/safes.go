@@ -28,6 +28,13 @@ type safeRecord struct {
 
 // Safe returns a safe by name.
 func (s *Store) Safe(name string) (*Safe, error) {
+	if isSystem(name) {
+		return nil, fmt.Errorf("%w: %.80q", ErrNoSafe, name)
+	}
+	return s.named(name)
+}
+
+func (s *Store) named(name string) (*Safe, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	if safe := s.byName[name]; safe != nil {
@@ -38,6 +45,11 @@ func (s *Store) Safe(name string) (*Safe, error) {
 
 // Safes returns all safes, by name.
 func (s *Store) Safes() []*Safe {
+	return slices.DeleteFunc(s.inUse(), func(safe *Safe) bool { return isSystem(safe.Name()) })
+}
+
+// inUse returns the safes that are not deleted, with the system's.
+func (s *Store) inUse() []*Safe {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return slices.SortedFunc(maps.Values(s.byName), byName)
@@ -70,6 +82,10 @@ func (s *Store) CreateSafe(ctx context.Context, name string, settings Settings) 
 	if name == "" || len(name) > maxSafeName || strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789.-") != "" || strings.Trim(name, ".") == "" {
 		return nil, fmt.Errorf("%w: %.80q: a safe's name has 1 to %d lower-case letters, digits, dots and dashes", ErrBadName, name, maxSafeName)
 	}
+	return s.createSafe(ctx, name, settings)
+}
+
+func (s *Store) createSafe(ctx context.Context, name string, settings Settings) (*Safe, error) {
 	if settings.ObjectLock {
 		settings.Versioning = VersioningEnabled
 	}
@@ -77,7 +93,7 @@ func (s *Store) CreateSafe(ctx context.Context, name string, settings Settings) 
 		return nil, err
 	}
 	defer s.creating.give()
-	if _, err := s.Safe(name); err == nil {
+	if _, err := s.named(name); err == nil {
 		return nil, fmt.Errorf("%w: %q", ErrSafeExists, name)
 	}
 	if err := s.state.prepare(ctx); err != nil {
