@@ -19,32 +19,8 @@ import (
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/backends/sftp"
 	"github.com/p2cstore/p2cstore/internal/backendtest"
+	"github.com/p2cstore/p2cstore/internal/testserver"
 )
-
-// serve handles connections until the test ends, and returns its address.
-func serve(t *testing.T, network, address string, handle func(net.Conn)) string {
-	listener, err := new(net.ListenConfig).Listen(t.Context(), network, address)
-	backendtest.Must(t, err)
-	var running sync.WaitGroup
-	t.Cleanup(func() {
-		_ = listener.Close()
-		running.Wait()
-	})
-	running.Go(func() {
-		for {
-			conn, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			context.AfterFunc(t.Context(), func() { _ = conn.Close() })
-			running.Go(func() {
-				defer conn.Close()
-				handle(conn)
-			})
-		}
-	})
-	return listener.Addr().String()
-}
 
 // A mock is the library's own SFTP server, behind a password. It has no fsync.
 type mock struct {
@@ -78,7 +54,7 @@ func newMock(t *testing.T) *mock {
 		return nil, nil
 	}}
 	config.AddHostKey(hostKey)
-	address := serve(t, "tcp", "127.0.0.1:0", func(conn net.Conn) {
+	address := testserver.Accept(t, "tcp", "127.0.0.1:0", func(conn net.Conn) {
 		_, channels, requests, err := ssh.NewServerConn(conn, config)
 		if err != nil {
 			return
@@ -189,7 +165,7 @@ func TestHungConnectionIsReplaced(t *testing.T) {
 }
 
 func TestSilentServerStalls(t *testing.T) {
-	address := serve(t, "tcp", "127.0.0.1:0", func(conn net.Conn) { _, _ = io.Copy(io.Discard, conn) })
+	address := testserver.Accept(t, "tcp", "127.0.0.1:0", func(conn net.Conn) { _, _ = io.Copy(io.Discard, conn) })
 	b := open(t, sftp.Options{URL: "sftp://me@" + address + "/p", Password: secret, KnownHosts: filepath.Join(t.TempDir(), "none")})
 	err := backends.Harden(b, backends.Limits{StallTimeout: 50 * time.Millisecond}).Delete(t.Context(), "blob")
 	backendtest.WantError(t, "Delete", err, backends.ErrStalled)

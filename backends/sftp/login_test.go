@@ -108,7 +108,7 @@ func TestPassphraseAndAgent(t *testing.T) {
 	keyring := agent.NewKeyring()
 	backendtest.Must(t, keyring.Add(agent.AddedKey{PrivateKey: key}))
 	socket := filepath.Join(filepath.Dir(server.IdentityFile), "agent")
-	serve(t, "unix", socket, func(conn net.Conn) { _ = agent.ServeAgent(keyring, conn) })
+	testserver.Accept(t, "unix", socket, func(conn net.Conn) { _ = agent.ServeAgent(keyring, conn) })
 	t.Setenv("SSH_AUTH_SOCK", socket)
 	backendtest.Put(t, open(t, optionsFor(server)), "locked-file", nil)
 	backendtest.Put(t, open(t, sftp.Options{URL: server.URL, KnownHosts: server.KnownHosts}), "agent", nil)

@@ -143,11 +143,21 @@ func (n *Node) Stop() {
 // PeakMemory returns the most bytes that the node has had resident. It needs Linux.
 func (n *Node) PeakMemory() int64 {
 	n.t.Helper()
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.command.Process.Pid))
+	return n.counter("status", "VmHWM:") << 10
+}
+
+// BytesRead returns what the node has read from files and TCP sockets. It needs Linux.
+func (n *Node) BytesRead() int64 {
+	n.t.Helper()
+	return n.counter("io", "rchar:")
+}
+
+func (n *Node) counter(file, label string) (count int64) {
+	n.t.Helper()
+	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/%s", n.command.Process.Pid, file))
 	Must(n.t, err)
-	_, value, _ := strings.Cut(string(status), "VmHWM:")
-	var kibibytes int64
-	_, err = fmt.Sscanf(value, "%d kB", &kibibytes)
+	_, value, _ := strings.Cut(string(text), label)
+	_, err = fmt.Sscanf(value, "%d", &count)
 	Must(n.t, err)
-	return kibibytes << 10
+	return count
 }

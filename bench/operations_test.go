@@ -1,0 +1,102 @@
+package bench
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/testgateway"
+	"github.com/p2cstore/p2cstore/internal/testserver"
+)
+
+const (
+	onPeers  = `{ on = "peer", code = "4+2" }`
+	inClouds = `{ on = "cloud", code = "1+1" }`
+)
+
+// An arrangement is a gateway whose one policy has the given layouts.
+type arrangement struct {
+	name   string
+	bucket *testgateway.Bucket
+	api    *admin.Client
+}
+
+func newArrangement(b *testing.B, name string, layouts ...string) arrangement {
+	places := strings.Join(layouts, ", ")
+	config := uncached + "[[policy]]\nname = \"all\"\nmatch = { safe = \"bench\" }\nplace = [ " + places + " ]\n"
+	if strings.Contains(places, inClouds) {
+		config += testserver.S3(b).TOML("s3-fake") + "tags = [\"cloud\"]\n" + testserver.GCS(b).TOML("gcs-fake") + "tags = [\"cloud\"]\n"
+	}
+	var site peerSite
+	if strings.Contains(places, onPeers) {
+		site = newPeerSite(b, config)
+	} else {
+		site.home = binary.NewHome(b, config)
+		site.bucket = site.home.Serve().NewBucket("bench")
+	}
+	var holder struct{ URL, Token string }
+	text, err := os.ReadFile(filepath.Join(site.home.Dir, "holder.json"))
+	testgateway.Must(b, err)
+	testgateway.Must(b, json.Unmarshal(text, &holder))
+	api := admin.NewClient(holder.URL, holder.Token)
+	b.Cleanup(api.Close)
+	return arrangement{name, site.bucket, api}
+}
+
+// BenchmarkOperations prints the median milliseconds of add, get, audit and
+// delete, with one file stored at a time: on six peers, in two clouds (local
+// fakes of S3 and GCS), and both. It sends requests rather than running
+// commands, whose start would take longer than most of these.
+func BenchmarkOperations(b *testing.B) {
+	const rounds, key = 11, "file"
+	arrangements := []arrangement{
+		newArrangement(b, "Peers", onPeers), newArrangement(b, "Clouds", inClouds), newArrangement(b, "Both", onPeers, inClouds),
+	}
+	operations := []func(arrangement, []byte) error{
+		func(a arrangement, data []byte) error { return upload(a.bucket, key, data) },
+		func(a arrangement, data []byte) error { return download(a.bucket, key, data) },
+		func(a arrangement, _ []byte) error { return a.audit(b) },
+		func(a arrangement, _ []byte) error { return a.bucket.Delete(key) },
+	}
+	for b.Loop() {
+		table := "\n| Size | Backends | Add, ms | Get, ms | Audit, ms | Delete, ms |\n|---|---|---|---|---|---|\n"
+		for _, size := range []int64{5, 100e3, 1e6, 10e6} {
+			data, took := randomBytes(size), make([][4]timings, len(arrangements))
+			for range rounds {
+				for i, a := range arrangements {
+					for j, operation := range operations {
+						took[i][j] = append(took[i][j], inTurns(b, 1, 1, func(int) error { return operation(a, data) })[0]...)
+					}
+					// The next audit must not cover this round's file.
+					_, err := a.api.Collect(b.Context(), admin.CollectRequest{Grace: new(time.Duration(0))})
+					testgateway.Must(b, err)
+				}
+			}
+			for i, a := range arrangements {
+				table += fmt.Sprintf("| %s | %s |", humanize.SI(float64(size), "B"), a.name)
+				for _, t := range took[i] {
+					table += fmt.Sprintf(" %.1f |", milliseconds(t.median()))
+				}
+				table += "\n"
+			}
+		}
+		fmt.Println(table) // The benchmark's own log is cut after ten lines.
+	}
+}
+
+func (a arrangement) audit(b *testing.B) error {
+	report, err := a.api.Audit(b.Context(), false)
+	for _, result := range report.Backends {
+		if result.Failed > 0 || result.Offline > 0 {
+			return fmt.Errorf("audit: %+v", result)
+		}
+	}
+	return err
+}
