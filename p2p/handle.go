@@ -25,13 +25,13 @@ func (n *Node) handle(ctx context.Context, request wire.Request, x *link.Exchang
 	return reply
 }
 
-// dispatch authorises each request by itself, so that nothing rests on what an
-// earlier one, or an earlier process, has seen.
+// dispatch authorises each request by itself, so that no right rests on what an
+// earlier one, or an earlier process, was granted.
 func (n *Node) dispatch(ctx context.Context, request wire.Request, x *link.Exchange) (wire.Reply, error) {
 	if request.Op == wire.OpLocate {
 		return n.locate(ctx, request, x)
 	}
-	m, err := newMeeting(x.Peer(), request.Certificate, request.Card, x.From())
+	m, err := meetCaller(request, x)
 	if err != nil {
 		return wire.Reply{}, err
 	}

@@ -37,12 +37,24 @@ type meeting struct {
 	reply wire.Reply
 }
 
+var errNotCertified = wire.Refuse("the certificate is not this node's")
+
 func newMeeting(id peer.ID, certificate wire.Certificate, card wire.Card, from netip.AddrPort) (meeting, error) {
 	owner, ok := certificate.Verify(id)
 	if !ok {
-		return meeting{}, wire.Refuse("the certificate is not this node's")
+		return meeting{}, errNotCertified
 	}
 	return meeting{id: id, owner: owner, card: card, former: card.Succession.Verify(certificate, id), from: from}, nil
+}
+
+// meetCaller is newMeeting for a request, of which a connection brings many.
+func meetCaller(request wire.Request, x *link.Exchange) (meeting, error) {
+	owner, ok := x.Owner(request.Certificate)
+	if !ok {
+		return meeting{}, errNotCertified
+	}
+	former := request.Card.Succession.Verify(request.Certificate, x.Peer())
+	return meeting{id: x.Peer(), owner: owner, card: request.Card, former: former, from: x.From()}, nil
 }
 
 // find returns the id of a known peer that matches, or "".

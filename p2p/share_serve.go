@@ -57,7 +57,7 @@ func (l *Links) handle(ctx context.Context, request wire.Request, x *link.Exchan
 }
 
 func (l *Links) answerOwner(ctx context.Context, request wire.Request, x *link.Exchange) error {
-	owner, ok := request.Certificate.Verify(x.Peer())
+	owner, ok := x.Owner(request.Certificate)
 	if !ok || !grant.IsMarker(request.Name) {
 		return wire.Refuse("the request needs this node's certificate, and a marker")
 	}

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/bits"
 	"sync"
 
+	pool "github.com/libp2p/go-buffer-pool"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/p2cstore/p2cstore/backends"
@@ -28,6 +30,7 @@ type Exchange interface {
 	Queue(wait func() error) error
 	// Pace has each later read from the caller followed by a call of wait.
 	Pace(wait func(bytes int) error)
+	// ReadBody returns buffers that are the caller's to keep.
 	ReadBody(size int64) ([][]byte, error)
 	WriteBody(body []byte) error
 	WriteEntries(entries []wire.Entry) error
@@ -98,9 +101,12 @@ func (l *Lender) put(ctx context.Context, owner string, request wire.Request, x 
 		return wire.Refuse(fmt.Sprintf("a blob has at most %d bytes", backends.MaxBlobSize))
 	}
 	return l.transfer(ctx, owner, request.Size, x, func() error {
-		return l.store.View(owner).Receive(ctx, request.Name, request.Size, func() (backends.Blob, error) {
-			return x.ReadBody(request.Size)
+		var body backends.Blob
+		err := l.store.View(owner).Receive(ctx, request.Name, request.Size, func() (_ backends.Blob, err error) {
+			body, err = x.ReadBody(request.Size)
+			return body, err
 		})
+		return recycle(err, body...)
 	})
 }
 
@@ -112,14 +118,27 @@ func (l *Lender) get(ctx context.Context, owner string, request wire.Request, x 
 		}
 		return backends.ErrShortBlob
 	}
-	return l.transfer(ctx, owner, request.Size, x, func() error {
+	return l.transfer(ctx, owner, pooledSize(request.Size), x, func() error {
 		// One read, so that a replacement cannot mix two blobs.
-		data := make([]byte, request.Size)
+		data := pool.Get(int(request.Size))
 		if err := view.Get(ctx, request.Name, request.Offset, data); err != nil {
 			return err
 		}
-		return x.WriteBody(data)
+		return recycle(x.WriteBody(data), data)
 	})
+}
+
+// pooledSize is the memory behind a pooled buffer: the next power of two.
+func pooledSize(size int64) int64 { return 1 << bits.Len64(uint64(max(size, 1)-1)) }
+
+// recycle returns buffers to the pool, unless a call that failed may still use them.
+func recycle(outcome error, buffers ...[]byte) error {
+	if outcome == nil {
+		for _, buffer := range buffers {
+			pool.Put(buffer)
+		}
+	}
+	return outcome
 }
 
 func list(ctx context.Context, view View, prefix string, x Exchange) error {

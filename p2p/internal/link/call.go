@@ -86,7 +86,7 @@ func (h *Host) do(ctx context.Context, call Call) (Answer, error) {
 		reply, err := c.queue(ctx, conn, h.remote(call.Peer))
 		release()
 		if !errors.Is(err, errBroken) {
-			return Answer{Reply: reply, From: endpointOf(conn.RemoteMultiaddr())}, err
+			return Answer{Reply: reply, From: c.state.from}, err
 		}
 		dead := c.state.dead.Load()
 		// A connection to a peer that has restarted fails only when it is used.

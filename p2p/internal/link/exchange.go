@@ -2,6 +2,7 @@ package link
 
 import (
 	"context"
+	"encoding/hex"
 	"fmt"
 	"net/netip"
 	"sync"
@@ -177,8 +178,20 @@ func (x *Exchange) Pace(wait func(bytes int) error) { x.pace = wait }
 // Peer returns the caller's id, which the transport has proved.
 func (x *Exchange) Peer() peer.ID { return x.stream.Conn().RemotePeer() }
 
+// Owner is certificate.Verify for the caller. A signature that has passed on this
+// connection is not checked again: that says whose node it is, and not what it may do.
+func (x *Exchange) Owner(certificate wire.Certificate) (owner string, ok bool) {
+	if known := x.state.certified.Load(); known != nil && known.Equal(certificate) {
+		return hex.EncodeToString(known.Owner), true
+	}
+	if owner, ok = certificate.Verify(x.Peer()); ok {
+		x.state.certified.Store(&certificate)
+	}
+	return owner, ok
+}
+
 // From returns the far end of the caller's connection. It is not valid through a relay.
-func (x *Exchange) From() netip.AddrPort { return endpointOf(x.stream.Conn().RemoteMultiaddr()) }
+func (x *Exchange) From() netip.AddrPort { return x.state.from }
 
 // Observed returns the multiaddress from which the call came.
 func (x *Exchange) Observed() string { return x.stream.Conn().RemoteMultiaddr().String() }

@@ -7,6 +7,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,6 +25,8 @@ import (
 	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/libp2p/go-libp2p/x/rate"
+
+	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
 // Times are counted in ticks, which a suspended or starved process skips.
@@ -68,6 +71,10 @@ type Host struct {
 }
 
 type connState struct {
+	// from is the far end. It is not valid through a relay.
+	from netip.AddrPort
+	// certified is the last certificate that was found to be the peer's.
+	certified   atomic.Pointer[wire.Certificate]
 	heard, dead atomic.Bool
 	// holds counts the calls that keep the connection open. held is set for good by the first.
 	holds atomic.Int32
@@ -205,7 +212,7 @@ func (h *Host) state(conn network.Conn) *connState {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.conns[conn] == nil {
-		h.conns[conn] = &connState{}
+		h.conns[conn] = &connState{from: endpointOf(conn.RemoteMultiaddr())}
 	}
 	return h.conns[conn]
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 
 	"github.com/fxamacker/cbor/v2"
+	pool "github.com/libp2p/go-buffer-pool"
 )
 
 // Protocol names the protocol and its version.
@@ -70,15 +71,16 @@ func ReadFrame(r io.Reader) (Frame, error) {
 	return Frame{Kind: kind, Size: int(size)}, nil
 }
 
-// WriteFrame writes one frame.
+// WriteFrame writes one frame with one call. The copy costs less than a header
+// in a packet of its own.
 func WriteFrame(w io.Writer, kind Kind, payload []byte) error {
-	frame := binary.BigEndian.AppendUint32([]byte{byte(kind)}, uint32(len(payload)))
-	if len(payload) <= maxMessage {
-		frame, payload = append(frame, payload...), nil
-	}
+	frame := pool.Get(headerSize + len(payload))
+	frame[0] = byte(kind)
+	binary.BigEndian.PutUint32(frame[1:], uint32(len(payload)))
+	copy(frame[headerSize:], payload)
 	_, err := w.Write(frame)
-	if err == nil && len(payload) > 0 {
-		_, err = w.Write(payload)
+	if err == nil {
+		pool.Put(frame)
 	}
 	return err
 }
@@ -120,7 +122,8 @@ func ReadRequest(r io.Reader) (Request, error) {
 }
 
 // ReadBody reads data frames that hold exactly size bytes. It takes memory only
-// as bytes arrive, and in even pieces however small the frames are.
+// as bytes arrive, and in even pieces however small the frames are. They come
+// from the buffer pool, to which the caller may return them.
 func ReadBody(r io.Reader, size int64) ([][]byte, error) {
 	var body [][]byte
 	var room []byte
@@ -134,7 +137,7 @@ func ReadBody(r io.Reader, size int64) ([][]byte, error) {
 		}
 		for frame.Size > 0 {
 			if len(room) == 0 {
-				room = make([]byte, min(size, 4*MaxData))
+				room = pool.Get(int(min(size, 4*MaxData)))
 				body = append(body, room)
 			}
 			n, err := io.ReadFull(r, room[:min(len(room), frame.Size)])

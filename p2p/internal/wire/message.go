@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"bytes"
 	"cmp"
 	"crypto"
 	"crypto/ed25519"
@@ -188,6 +189,11 @@ func Certify(owner crypto.Signer, node peer.ID) (Certificate, error) {
 	}
 	signature, err := sign(owner, certificateContext+string(node))
 	return Certificate{Owner: public, Signature: signature}, err
+}
+
+// Equal reports whether two certificates have the same bytes.
+func (c Certificate) Equal(other Certificate) bool {
+	return bytes.Equal(c.Owner, other.Owner) && bytes.Equal(c.Signature, other.Signature)
 }
 
 // Verify returns the owner's key in hex, or false unless c certifies node.
