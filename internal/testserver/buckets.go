@@ -2,6 +2,7 @@ package testserver
 
 import (
 	"io"
+	"log"
 	"net/http"
 	"strings"
 	"testing"
@@ -72,7 +73,9 @@ func GCS(t testing.TB) *Server {
 func (s *Server) serveHTTP(handler http.Handler) *Server {
 	s.t.Helper()
 	return s.run(func() func() {
-		server, listener, done := &http.Server{Handler: handler}, s.listen(), make(chan struct{})
+		// The fakes would log each request that its client gives up.
+		server := &http.Server{Handler: handler, ErrorLog: log.New(io.Discard, "", 0)}
+		listener, done := s.listen(), make(chan struct{})
 		go func() {
 			defer close(done)
 			_ = server.Serve(listener) // It ends when closed.
