@@ -1,0 +1,26 @@
+// Package storetest opens stores for the tests of the content address.
+package storetest
+
+import (
+	"testing"
+
+	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/backends/local"
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe"
+)
+
+// Open returns a store on one folder, which is closed with the test.
+func Open(t *testing.T, key safe.RecoveryKey, folder string) *safe.Store {
+	t.Helper()
+	store, err := safe.Open(t.Context(), safe.Options{Dir: t.TempDir(), Key: key})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = store.Close() })
+	store.Attach(replica.BackendSpec{Name: "disk", Kind: "local", Location: folder, Driver: backends.Harden(local.New(folder), backends.Limits{})})
+	if err := store.Sync(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	return store
+}
