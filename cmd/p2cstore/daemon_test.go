@@ -17,6 +17,7 @@ import (
 
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/credentials"
+	"github.com/quic-go/quic-go/http3"
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
@@ -114,6 +115,24 @@ func fetch(ts *testscript.TestScript, _ bool, args []string) {
 	defer response.Body.Close()
 	if strconv.Itoa(response.StatusCode) != args[0] {
 		ts.Fatalf("status %d, want %s", response.StatusCode, args[0])
+	}
+}
+
+// fetch3 URL FILE checks that HTTP/3 is advertised on the URL's port, and gives that content.
+func fetchOverHTTP3(ts *testscript.TestScript, _ bool, args []string) {
+	request, err := http.NewRequestWithContext(context.Background(), http.MethodGet, args[0], nil)
+	ts.Check(err)
+	overQUIC := &http3.Transport{TLSClientConfig: transport(ts).TLSClientConfig}
+	defer overQUIC.Close()
+	for _, way := range []http.RoundTripper{transport(ts), overQUIC} {
+		response, err := way.RoundTrip(request)
+		ts.Check(err)
+		body, err := io.ReadAll(response.Body)
+		response.Body.Close()
+		ts.Check(err)
+		if offer := response.Header.Get("Alt-Svc"); string(body) != ts.ReadFile(args[1]) || !strings.HasPrefix(offer, `h3=":`+request.URL.Port()+`"`) {
+			ts.Fatalf("%s answered %s with %d bytes, and offered %q", response.Proto, response.Status, len(body), offer)
+		}
 	}
 }
 

@@ -66,7 +66,7 @@ func runScripts(t *testing.T, files []string, served bool) {
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exits, "capture": capture, "onejson": oneJSON, "random": random, "sha256": hashFile,
 			"mode": checkMode, "corrupt": corrupt, "holds": holds,
-			"start": start, "terminate": terminate, "crash": crash, "fetch": fetch, "s3": s3Call, "certificate": certificate,
+			"start": start, "terminate": terminate, "crash": crash, "fetch": fetch, "fetch3": fetchOverHTTP3, "s3": s3Call, "certificate": certificate,
 			// gateway ARGS sets a home up with serve, which stays in the served run.
 			"gateway": func(ts *testscript.TestScript, _ bool, args []string) {
 				start(ts, false, append([]string{"gateway", "serve"}, args...))

@@ -6,6 +6,8 @@ import (
 	"net/http"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/gateway/content"
+	"github.com/p2cstore/p2cstore/gateway/content/names"
 	"github.com/p2cstore/p2cstore/gateway/keys"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
@@ -33,7 +35,7 @@ func explain(err error) *Error {
 	switch {
 	case errors.As(err, &known):
 		status = known.Status
-	case errors.Is(err, safe.ErrBadName), errors.Is(err, safe.ErrTooLarge), errors.Is(err, keys.ErrInvalid):
+	case errors.Is(err, safe.ErrBadName), errors.Is(err, safe.ErrTooLarge), errors.Is(err, keys.ErrInvalid), errors.Is(err, names.ErrInvalid):
 		status = http.StatusBadRequest
 	case errors.Is(err, safe.ErrWrongHash), errors.Is(err, safe.ErrWrongSize):
 		status, advice = http.StatusUnprocessableEntity, "it changed while it was read, and nothing was stored"
@@ -45,7 +47,15 @@ func explain(err error) *Error {
 		status, advice = http.StatusNotFound, "`p2cstore key ls` shows the names"
 	case errors.Is(err, keys.ErrExists):
 		status, advice = http.StatusConflict, "choose another name, or revoke it with `p2cstore key rm`"
-	case errors.Is(err, safe.ErrCannotShare):
+	case errors.Is(err, names.ErrNotFound):
+		status, advice = http.StatusNotFound, "`p2cstore name ls` shows the names"
+	case errors.Is(err, names.ErrFrozen):
+		status, advice = http.StatusConflict, "see both with `p2cstore name show`, and choose with `p2cstore name resolve`"
+	case errors.Is(err, names.ErrNotFrozen):
+		status, advice = http.StatusConflict, "`p2cstore name set` changes it"
+	case errors.Is(err, content.ErrNotFound):
+		status = http.StatusNotFound
+	case errors.Is(err, safe.ErrCannotShare), errors.Is(err, content.ErrCustomerKey):
 		status = http.StatusUnprocessableEntity
 	case errors.Is(err, safe.ErrLocked):
 		status = http.StatusLocked

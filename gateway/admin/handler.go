@@ -13,6 +13,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/p2cstore/p2cstore/gateway/content"
+	"github.com/p2cstore/p2cstore/gateway/content/names"
 	"github.com/p2cstore/p2cstore/gateway/keys"
 	"github.com/p2cstore/p2cstore/safe"
 )
@@ -31,6 +33,9 @@ type Options struct {
 	Store *safe.Store
 	Keys  *keys.Ring
 	Links Links
+	Names *names.Book
+	// ContentURL is the content address, if one is being served.
+	ContentURL string
 	// Root is the root S3 key, as far as it may be shown.
 	Root Key
 	// CollectGrace is the grace period of a collection that names none.
@@ -39,11 +44,14 @@ type Options struct {
 	BeforeCollect func(context.Context) error
 }
 
-type api struct{ Options }
+type api struct {
+	Options
+	library *content.Library
+}
 
 // New returns the handler of /api/v1 and /healthz.
 func New(options Options) http.Handler {
-	a := &api{options}
+	a := &api{options, content.Open(options.Store)}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", Healthz)
 	for route, handler := range map[string]http.Handler{
@@ -68,6 +76,20 @@ func New(options Options) http.Handler {
 		"DELETE /links":       a.withStore(reply(a.unshare)),
 		"POST /links/refresh": a.withStore(reply(a.refreshLinks)),
 
+		"POST /published":    a.withStore(reply(a.publish)),
+		"DELETE /published":  a.withStore(reply(a.unpublish)),
+		"GET /references":    a.withStore(reply(a.references)),
+		"POST /references":   a.withStore(reply(a.refer)),
+		"DELETE /references": a.withStore(reply(a.revoke)),
+
+		"GET /names":         a.withStore(reply(a.listNames)),
+		"GET /name":          a.withStore(reply(a.showName)),
+		"POST /name":         a.withStore(reply(a.pointName((*names.Book).Set))),
+		"POST /name/resolve": a.withStore(reply(a.pointName((*names.Book).Resolve))),
+		"PUT /name":          a.withStore(reply(a.importName)),
+		"DELETE /name":       a.withStore(reply(a.removeName)),
+
+		"POST /bench":         a.withStore(a.bench()),
 		"POST /audit":         a.withStore(reply(a.audit)),
 		"POST /repair":        a.withStore(reply(a.repair)),
 		"POST /gc":            a.withStore(reply(a.collect)),

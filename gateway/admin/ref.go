@@ -4,81 +4,102 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"net/http"
 	"strings"
 
-	"github.com/ipfs/go-cid"
-	"github.com/multiformats/go-multihash"
-
+	"github.com/p2cstore/p2cstore/gateway/content"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
-// maxHashText bounds what is decoded as a CID, which takes quadratic time.
-const maxHashText = 400
-
 // parseHash reads a SHA-256 as hex, 0x hex or a raw CID.
 func parseHash(text string) ([]byte, error) {
-	text = strings.TrimSpace(text)
-	if len(text) > maxHashText {
-		return nil, refuse(http.StatusBadRequest, "%.40q... is too long for a hash", text)
+	if address, ok := content.ParseAddress(strings.TrimSpace(text)); ok {
+		if sum, ok := address.Hash(); ok {
+			return sum[:], nil
+		}
 	}
-	sum, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(text), "0x"))
-	if err == nil && len(sum) == sha256.Size {
-		return sum, nil
-	}
-	id, err := cid.Decode(text)
-	if err != nil {
-		return nil, refuse(http.StatusBadRequest,
-			"%q is neither a SHA-256 (64 hex digits), a CID, OWNER/HASH nor SAFE/NAME; `p2cstore ls SAFE` shows names and hashes", text)
-	}
-	decoded, err := multihash.Decode(id.Hash())
-	if err != nil || id.Type() != cid.Raw || decoded.Code != multihash.SHA2_256 || decoded.Length != sha256.Size {
-		return nil, refuse(http.StatusBadRequest,
-			"%s is not a raw sha2-256 CID (bafkrei...), the only kind that names a file's bytes; give the file's SHA-256", text)
-	}
-	return decoded.Digest, nil
+	return nil, notARef(text)
+}
+
+func notARef(text string) error {
+	return refuse(http.StatusBadRequest,
+		"%.200q is neither a SHA-256 (64 hex digits), a CID, OWNER/HASH nor SAFE/NAME; `p2cstore ls SAFE` shows names and hashes", text)
 }
 
 func cidOf(sum []byte) string {
 	if len(sum) != sha256.Size {
 		return ""
 	}
-	return cid.NewCidV1(cid.Raw, append([]byte{multihash.SHA2_256, sha256.Size}, sum...)).String()
+	return content.Hash(sum).CID()
 }
 
 // A match is a version that a Ref names.
 type match struct {
 	in     *safe.Safe
 	object safe.Object
+	// sum is set for an object that was stored with no hash, and is now found by one.
+	sum []byte
 }
 
-func (m match) file() File { return describe(m.in, m.object) }
+func (m match) file() File {
+	object := m.object
+	if m.sum != nil {
+		object.SHA256 = m.sum
+	}
+	return describe(m.in, object)
+}
+
+func (m match) copy() content.Copy { return content.Copy{In: m.in, Object: m.object} }
+
+// locate returns what ref stands for: a name's object, or else a file or a
+// folder by its content, which need not be stored any more.
+func (a *api) locate(ctx context.Context, ref Ref) (*match, content.Node, error) {
+	if strings.HasPrefix(ref.Text, "magnet:") {
+		return nil, content.Node{}, refuse(http.StatusBadRequest, "only `get` and `unshare` take a link; give a hash or SAFE/NAME")
+	}
+	text := strings.TrimPrefix(ref.Text, "s3://")
+	first, rest, isPath := strings.Cut(text, "/")
+	if isPath && strings.EqualFold(first, a.Node.Owner()) {
+		text, isPath = rest, false
+	}
+	path, ok := content.ParsePath(strings.TrimSpace(text))
+	if isPath {
+		// Only a folder's CID has names below it, and a safe may be called like one.
+		_, noSafe := a.Store.Safe(first)
+		_, isFile := path.Root.Hash()
+		ok = ok && noSafe != nil && (!isFile || len(path.Below) == 0)
+	}
+	switch {
+	case ok:
+		node, err := a.library.Resolve(ctx, path)
+		if errors.Is(err, content.ErrNotFound) {
+			err = refuse(http.StatusNotFound, "nothing is known as %q; a file gets its IPFS CIDs from `p2cstore publish` or /api/v0/add", ref.Text)
+		}
+		return nil, node, err
+	case !isPath:
+		return nil, content.Node{}, notARef(text)
+	case ref.Safe != "" && ref.Safe != first:
+		return nil, content.Node{}, refuse(http.StatusBadRequest, "%q is not in the safe %q; leave out --safe", ref.Text, ref.Safe)
+	}
+	found, err := a.byName(ctx, first, rest)
+	return &found, content.Node{}, err
+}
 
 // resolve returns at least one match, and the hash if that is what ref is.
 func (a *api) resolve(ctx context.Context, ref Ref) (matches []match, sum []byte, err error) {
-	if strings.HasPrefix(ref.Text, "magnet:") {
-		return nil, nil, refuse(http.StatusBadRequest, "only `get` and `unshare` take a link; give a hash or SAFE/NAME")
-	}
-	first, rest, isPath := strings.Cut(strings.TrimPrefix(ref.Text, "s3://"), "/")
+	named, node, err := a.locate(ctx, ref)
 	switch {
-	case !isPath:
-		sum, err = parseHash(first)
-	case strings.EqualFold(first, a.Node.Owner()):
-		sum, err = parseHash(rest)
-	case ref.Safe != "" && ref.Safe != first:
-		err = refuse(http.StatusBadRequest, "%q is not in the safe %q; leave out --safe", ref.Text, ref.Safe)
-	default:
-		found, err := a.byName(ctx, first, rest)
-		return []match{found}, nil, err
-	}
-	if err != nil {
+	case err != nil:
 		return nil, nil, err
+	case named != nil:
+		return []match{*named}, nil, nil
+	case node.IsFolder():
+		return nil, nil, refuse(http.StatusBadRequest, "%q is a folder; name a file in it, as CID/NAME", ref.Text)
 	}
-	matches, err = a.byHash(ctx, ref.Safe, sum)
-	return matches, sum, err
+	matches, err = a.byHash(ctx, ref.Safe, node.File[:])
+	return matches, node.File[:], err
 }
 
 func (a *api) safe(name string) (*safe.Safe, error) {
@@ -104,7 +125,7 @@ func (a *api) byName(ctx context.Context, safeName, name string) (match, error) 
 	if object == nil {
 		return match{}, refuse(http.StatusNotFound, "there is no file %q; `p2cstore ls %s` shows what is there", safeName+"/"+name, safeName)
 	}
-	return match{in, *object}, nil
+	return match{in: in, object: *object}, nil
 }
 
 func (a *api) byHash(ctx context.Context, only string, sum []byte) ([]match, error) {
@@ -123,7 +144,15 @@ func (a *api) byHash(ctx context.Context, only string, sum []byte) ([]match, err
 			return nil, fmt.Errorf("search the safe %s: %w", in.Name(), err)
 		}
 		for _, object := range objects {
-			matches = append(matches, match{in, object})
+			matches = append(matches, match{in: in, object: object})
+		}
+	}
+	for found, err := range a.library.Hashed(ctx, content.Hash(sum)) {
+		if err != nil {
+			return nil, err
+		}
+		if only == "" || only == found.In.Name() {
+			matches = append(matches, match{found.In, found.Object, sum})
 		}
 	}
 	if len(matches) == 0 {

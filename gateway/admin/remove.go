@@ -29,26 +29,30 @@ func (a *api) remove(r *http.Request) ([]File, error) {
 	if safes := distinct(matches, func(m match) string { return m.in.Name() }); len(safes) > 1 {
 		return nil, refuse(http.StatusBadRequest, "several safes have that content: %s; choose one with --safe", quoteFew(safes))
 	}
-	return removeContent(ctx, first.in, sum)
+	return removeContent(ctx, matches, sum)
 }
 
 // removeContent searches until nothing is left, since one search is bounded.
-func removeContent(ctx context.Context, in *safe.Safe, sum []byte) ([]File, error) {
+func removeContent(ctx context.Context, matches []match, sum []byte) ([]File, error) {
 	var removed []File
-	for {
-		objects, err := in.FindHash(ctx, sum)
-		if err != nil || len(objects) == 0 {
-			return removed, err
-		}
-		for _, object := range objects {
-			found := match{in, object}
-			if err = found.discard(ctx); err == nil && object.Latest {
+	for in := matches[0].in; ; {
+		for _, found := range matches {
+			err := found.discard(ctx)
+			if err == nil && found.object.Latest {
 				err = keepHidden(ctx, found)
 			}
 			if err != nil {
 				return nil, fmt.Errorf("delete %q%s: %w", found.file().Path(), after(removed), err)
 			}
 			removed = append(removed, found.file())
+		}
+		objects, err := in.FindHash(ctx, sum)
+		if err != nil || len(objects) == 0 {
+			return removed, err
+		}
+		matches = nil
+		for _, object := range objects {
+			matches = append(matches, match{in: in, object: object})
 		}
 	}
 }

@@ -68,9 +68,9 @@ func (a *api) unshare(r *http.Request) (Unshared, error) {
 	if !p.Has("id") {
 		// The file may be gone, while a peer has yet to hear of it.
 		ref := p.ref()
-		_, _, absent = a.resolve(r.Context(), ref)
+		var sum []byte
+		_, sum, absent = a.resolve(r.Context(), ref)
 		text := strings.TrimPrefix(ref.Text, "s3://")
-		sum, _ := parseHash(strings.TrimPrefix(text, a.Node.Owner()+"/"))
 		named = func(share safe.Share) bool {
 			return (ref.Safe == "" || ref.Safe == share.Safe) && (text == share.Safe+"/"+share.Name || bytes.Equal(sum, share.SHA256))
 		}

@@ -173,7 +173,7 @@ func (w *write) makeRoom(ctx context.Context, incoming *safe.Object) error {
 		incoming.Expires = longerLife(overwritten.Expires, incoming.Expires)
 		return nil
 	}
-	if w.keptAs, err = copyAside(ctx, match{w.in, *overwritten}); err != nil {
+	if w.keptAs, err = copyAside(ctx, match{in: w.in, object: *overwritten}); err != nil {
 		return fmt.Errorf("keep what %q holds now: %w", w.name, err)
 	}
 	return nil

@@ -186,7 +186,8 @@ Exit status: 0 fine, 1 failed, 2 usage or configuration, 3 degraded or lost.`,
 	}{
 		{"Running:", []*cobra.Command{a.serve(), a.demo(), a.shell(), a.version()}},
 		{"Files:", []*cobra.Command{a.add(), a.get(), a.update(), a.delete(), a.ls(), a.stat(), a.share(), a.unshare()}},
-		{"Care:", []*cobra.Command{a.status(), a.health(), a.audit(), a.repair(), a.gc(), a.recover(), a.recoveryKey(), a.backend(), a.policy(), a.key()}},
+		{"Publishing:", []*cobra.Command{a.publish(), a.unpublish(), a.name(), a.reference()}},
+		{"Care:", []*cobra.Command{a.status(), a.health(), a.audit(), a.repair(), a.gc(), a.recover(), a.recoveryKey(), a.backend(), a.policy(), a.bench(), a.key()}},
 		{"Peers:", []*cobra.Command{a.invite(), a.lend(), a.lending(), a.peers(), a.id()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})

@@ -59,7 +59,7 @@ func doorFlags(command *cobra.Command) overlay {
 	defaults := config.Default()
 	s3 := flag(command, "s3", config.ParseAddress, "`ADDR` of the S3 API, or off (default "+defaults.S3+")")
 	api := flag(command, "admin", config.ParseAddress, "`ADDR` of /api/v1 and /healthz, or off (default "+defaults.Admin+")")
-	content := flag(command, "content", config.ParseAddress, "`ADDR` for reads by hash, or off (default "+defaults.Content+")")
+	content := flag(command, "content", config.ParseAddress, "`ADDR` for published files and the IPFS routes, or off (default "+defaults.Content+")")
 	cert := flag(command, "tls-cert", verbatim, "serve HTTPS with the certificate chain in this PEM `FILE`")
 	key := flag(command, "tls-key", verbatim, "PEM `FILE` of the certificate's private key")
 	return func(s *node.Settings) error {

@@ -19,6 +19,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/links"
 	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/gateway/content/names"
 	"github.com/p2cstore/p2cstore/gateway/keys"
 	"github.com/p2cstore/p2cstore/gateway/s3"
 	"github.com/p2cstore/p2cstore/p2p"
@@ -30,9 +31,10 @@ import (
 type Node struct {
 	key    safe.RecoveryKey
 	logger *slog.Logger
-	// store, ring and s3 are nil if the node only lends.
+	// store, ring, names and s3 are nil if the node only lends.
 	store *safe.Store
 	ring  *keys.Ring
+	names *names.Book
 	s3    *s3.Handler
 	// publisher is nil if the node only lends.
 	publisher *links.Publisher
@@ -126,6 +128,7 @@ func (n *Node) openStore(ctx context.Context) error {
 	n.publisher = n.newPublisher()
 	access, secret := n.rootCredentials()
 	n.ring = keys.New(n.store, access, secret)
+	n.names = names.Open(n.store, n.key.Identity(), n.logger)
 	options := s3.Options{MaxRequests: s.MaxRequests, Logger: n.logger, Domains: []string{"localhost"}}
 	if s.S3Domain != "" {
 		options.Domains = append(options.Domains, s.S3Domain)
@@ -190,6 +193,9 @@ func (n *Node) Status(ctx context.Context) (admin.Status, error) {
 	status.Status, err = n.survey(ctx)
 	n.creditHoldings(status.Status)
 	status.Lending, status.Warnings = n.lending(), n.warnings(status.Status)
+	if err == nil {
+		err = n.reportForks(ctx, &status)
+	}
 	return status, err
 }
 
@@ -209,12 +215,12 @@ func (n *Node) StartIfEmpty(ctx context.Context) error {
 // AcceptLoss makes a store writable that has reached too few of its mirrors.
 func (n *Node) AcceptLoss(ctx context.Context) error { return n.store.AcceptLoss(ctx) }
 
-func (n *Node) adminHandler(token string) http.Handler {
-	options := admin.Options{Token: token, Node: n}
+func (n *Node) adminHandler(doors *Doors) http.Handler {
+	options := admin.Options{Token: doors.Token, Node: n, ContentURL: doors.Content.URL()}
 	if n.store != nil {
 		options.Store, options.Keys, options.Root = n.store, n.ring, n.RootKey()
 		options.CollectGrace = n.settings.Care.CollectGrace
-		options.Links = n.publisher
+		options.Links, options.Names = n.publisher, n.names
 		options.BeforeCollect = n.applyLifecycle
 	}
 	return admin.New(options)

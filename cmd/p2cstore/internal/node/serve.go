@@ -30,7 +30,10 @@ const (
 // A Door is an address that is being listened on. A nil Door is switched off.
 type Door struct {
 	listener net.Listener
-	scheme   string
+	// secure is nil for plain HTTP.
+	secure *tls.Config
+	// packets is the same port for HTTP/3, if the door has that.
+	packets net.PacketConn
 }
 
 // URL returns the address with its real port, or "" for a nil Door.
@@ -38,22 +41,36 @@ func (d *Door) URL() string {
 	if d == nil {
 		return ""
 	}
-	return d.scheme + "://" + d.listener.Addr().String()
+	if d.secure != nil {
+		return "https://" + d.listener.Addr().String()
+	}
+	return "http://" + d.listener.Addr().String()
+}
+
+func (d *Door) close() {
+	_ = d.listener.Close()
+	if d.packets != nil {
+		_ = d.packets.Close()
+	}
+}
+
+// networkFor narrows tcp or udp for an IPv4 address: Go would take 0.0.0.0 to mean IPv6 too.
+func networkFor(protocol, address string) string {
+	if host, _, _ := net.SplitHostPort(address); net.ParseIP(host).To4() != nil {
+		return protocol + "4"
+	}
+	return protocol
 }
 
 func openDoor(ctx context.Context, address string, secure *tls.Config) (*Door, error) {
-	network := "tcp"
-	if host, _, _ := net.SplitHostPort(address); net.ParseIP(host).To4() != nil {
-		network = "tcp4" // Go would take 0.0.0.0 to mean IPv6 too.
-	}
-	listener, err := new(net.ListenConfig).Listen(ctx, network, address)
+	listener, err := new(net.ListenConfig).Listen(ctx, networkFor("tcp", address), address)
 	if err != nil {
 		return nil, err
 	}
 	if secure != nil {
-		return &Door{tls.NewListener(listener, secure), "https"}, nil
+		listener = tls.NewListener(listener, secure)
 	}
-	return &Door{listener, "http"}, nil
+	return &Door{listener: listener, secure: secure}, nil
 }
 
 // Doors are all that a node listens on for HTTP.
@@ -82,11 +99,16 @@ func Listen(ctx context.Context, settings config.Config) (*Doors, error) {
 	for _, wanted := range []struct {
 		flag, address string
 		door          **Door
-	}{{"--s3", settings.S3, &doors.S3}, {"--admin", settings.Admin, &doors.Admin}, {"--content", settings.Content, &doors.Content}} {
+		open          func(context.Context, string, *tls.Config) (*Door, error)
+	}{
+		{"--s3", settings.S3, &doors.S3, openDoor},
+		{"--admin", settings.Admin, &doors.Admin, openDoor},
+		{"--content", settings.Content, &doors.Content, openDoorWithHTTP3},
+	} {
 		if wanted.address == config.Off {
 			continue
 		}
-		if *wanted.door, err = openDoor(ctx, wanted.address, secure); err != nil {
+		if *wanted.door, err = wanted.open(ctx, wanted.address, secure); err != nil {
 			doors.Close()
 			return nil, fmt.Errorf("%w; choose another address with %s HOST:PORT, or %[2]s off", err, wanted.flag)
 		}
@@ -106,7 +128,7 @@ func listenForCommands(ctx context.Context) (*Doors, error) {
 func (d *Doors) Close() {
 	for _, door := range []*Door{d.S3, d.Admin, d.Content, d.Commands} {
 		if door != nil {
-			_ = door.listener.Close()
+			door.close()
 		}
 	}
 }
@@ -114,10 +136,12 @@ func (d *Doors) Close() {
 // Serve answers at the doors and cares for the store until ctx ends. It then
 // lets the requests in progress finish, for a bounded time.
 func (n *Node) Serve(ctx context.Context, doors *Doors) error {
-	content := http.NewServeMux()
-	content.HandleFunc("GET /healthz", admin.Healthz)
-	api := n.adminHandler(doors.Token)
+	content, api := n.contentHandler(), n.adminHandler(doors)
 	group, ctx := errgroup.WithContext(ctx)
+	if door := doors.Content; door != nil && door.packets != nil {
+		content = advertiseHTTP3(content)
+		group.Go(func() error { return n.answerHTTP3(ctx, door, content) })
+	}
 	for door, handler := range map[*Door]http.Handler{doors.S3: n.s3, doors.Admin: api, doors.Content: content, doors.Commands: api} {
 		if door != nil {
 			group.Go(func() error { return n.answer(ctx, door, handler, drainTimeout) })
@@ -144,7 +168,7 @@ func (n *Node) WithClient(ctx context.Context, use func(*admin.Client) error) er
 	}
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	served := make(chan error, 1)
-	go func() { served <- n.answer(ctx, doors.Commands, n.adminHandler(doors.Token), 0) }()
+	go func() { served <- n.answer(ctx, doors.Commands, n.adminHandler(doors), 0) }()
 	client := admin.NewClient(doors.Commands.URL(), doors.Token)
 	err = use(client)
 	client.Close()

@@ -1,0 +1,120 @@
+package cli
+
+import (
+	"context"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
+	"github.com/p2cstore/p2cstore/config"
+	"github.com/p2cstore/p2cstore/gateway/admin"
+)
+
+func (a *app) publish() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "publish REF",
+		Short: "Let anyone who has a file's hash or CID read it",
+		Long: `Let anyone read a file at the content address, by its SHA-256 or by the CID
+that IPFS would give it. The file is read once, to compute those.
+
+What is published is the bytes, not the name: replacing the file publishes
+nothing new.`,
+		Example: `  p2cstore publish files/diploma.pdf`,
+		Args:    arguments(1, 1),
+	}
+	ref := refFlag(command)
+	command.RunE = a.run(func(ctx context.Context, args []string) error {
+		published, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Published, error) {
+			return client.Publish(ctx, ref(args[0]))
+		})
+		if err != nil {
+			return err
+		}
+		a.noteUnserved(published.URL)
+		return ui.Show(&a.console, published, func(t *ui.Text) {
+			t.Row("SHA-256", published.SHA256)
+			t.Row("CIDv0", published.CIDv0)
+			t.Row("CIDv1", published.CIDv1)
+			t.Row("URL", published.URL)
+		})
+	})
+	return command
+}
+
+func (a *app) noteUnserved(url string) {
+	if strings.HasPrefix(url, "/") {
+		a.console.Note("No content address is being served now; `p2cstore serve` starts one.")
+	}
+}
+
+func (a *app) unpublish() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "unpublish REF",
+		Short: "Stop serving a file or a folder at the content address",
+		Long: `Stop serving a file, or a folder named by its CID, whoever published it. Nothing
+is deleted. Caches and readers keep what they have fetched.`,
+		Example: `  p2cstore unpublish files/diploma.pdf`,
+		Args:    arguments(1, 1),
+	}
+	ref := refFlag(command)
+	command.RunE = a.run(func(ctx context.Context, args []string) error {
+		ended, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Unpublished, error) {
+			return client.Unpublish(ctx, ref(args[0]))
+		})
+		if err != nil {
+			return err
+		}
+		return ui.Show(&a.console, ended, func(t *ui.Text) {
+			t.Line(choose(ended.WasPublished, "unpublished %s", "%s was not published."), ended.Path)
+		})
+	})
+	return command
+}
+
+func (a *app) reference() *cobra.Command {
+	ls := &cobra.Command{
+		Use: "ls", Short: "List the live references", Example: "  p2cstore ref ls", Args: arguments(0, 0),
+		RunE: a.run(func(ctx context.Context, _ []string) error {
+			references, err := ask(ctx, a, needStore, (*admin.Client).References)
+			if err != nil {
+				return err
+			}
+			return ui.Show(&a.console, references, func(t *ui.Text) {
+				t.Row("ID", "EXPIRES", "MADE FROM")
+				for _, reference := range references {
+					t.Row(reference.ID, ui.Time(reference.Expires), reference.Safe+"/"+reference.Name)
+				}
+			})
+		}),
+	}
+	revoke := a.namedAction("ref revoke", "End a reference now", needStore, (*admin.Client).Revoke, "The reference %s is revoked.")
+	revoke.Use, revoke.Example = "revoke ID", "  p2cstore ref revoke k5xw3m7qzt2hb4ncy6df"
+	return family("ref", "Hand out short ids of files, which expire and can be revoked", a.referenceCreate(), ls, revoke)
+}
+
+func (a *app) referenceCreate() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "create REF",
+		Short: "Print a short id with which one file can be read for a time",
+		Long: `Print a short id. Whoever has it can read the file at /ref/ID of the content
+address, until it expires or you revoke it. The file is not published.`,
+		Example: `  curl "http://127.0.0.1:8080/ref/$(p2cstore ref create files/report.pdf --ttl 1h)"`,
+		Args:    arguments(1, 1),
+	}
+	ref := refFlag(command)
+	ttl := flag(command, "ttl", config.ParseDuration, "expire after this `DURATION`, 366d at most (default 24h)")
+	command.RunE = a.run(func(ctx context.Context, args []string) error {
+		life := admin.DefaultReferenceLife
+		ttl.applyTo(&life)
+		made, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Reference, error) {
+			return client.Refer(ctx, ref(args[0]), life)
+		})
+		if err != nil {
+			return err
+		}
+		a.noteUnserved(made.URL)
+		return ui.Show(&a.console, made, func(t *ui.Text) { t.Line("%s", made.ID) })
+	})
+	return command
+}
