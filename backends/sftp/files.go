@@ -123,7 +123,8 @@ func (s *session) syncFolder(name string) error {
 	}
 	folder, err := s.client.Open(name)
 	if err == nil {
-		err = errors.Join(folder.Sync(), folder.Close())
+		err = folder.Sync()
+		release(folder)
 	}
 	if _, declined := errors.AsType[*sftp.StatusError](err); declined || errors.Is(err, fs.ErrPermission) || errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -131,12 +132,16 @@ func (s *session) syncFolder(name string) error {
 	return err
 }
 
+// release closes a file that was not written, and spares the caller that round
+// trip. It ends with the session at the latest.
+func release(file *sftp.File) { go file.Close() }
+
 func (s *session) get(ctx context.Context, name string, offset int64, dst []byte) error {
 	file, err := s.client.Open(name)
 	if err != nil {
 		return err
 	}
-	defer file.Close()
+	defer release(file)
 	for step := readStep; len(dst) > 0; {
 		if err := ctx.Err(); err != nil {
 			return err

@@ -11,6 +11,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/p2cstore/p2cstore/backends"
@@ -24,12 +25,16 @@ const (
 )
 
 // Transport is an http.RoundTripper that holds connections.
-type Transport struct{ base *http.Transport }
+type Transport struct {
+	base       *http.Transport
+	lingerTime time.Duration
+	lingering  atomic.Int32
+}
 
 // NewTransport returns a Transport with no connections yet. It speaks HTTP/1.1
 // only, so that giving up a call also drops the connection that hung.
 func NewTransport() *Transport {
-	return &Transport{&http.Transport{
+	return &Transport{lingerTime: lingerTime, base: &http.Transport{
 		Proxy:               http.ProxyFromEnvironment,
 		DialContext:         (&net.Dialer{Timeout: connectTimeout, Control: limitUnsent}).DialContext,
 		TLSHandshakeTimeout: connectTimeout,
@@ -52,7 +57,7 @@ func (t *Transport) RoundTrip(request *http.Request) (*http.Response, error) {
 		request = request.WithContext(ctx)
 		request.Body = progressBody{request.Body, ctx}
 	}
-	response, err := t.base.RoundTrip(request)
+	response, err := t.send(request)
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 		return nil, fmt.Errorf("%w: %w", backends.ErrRefused, err)
 	}
