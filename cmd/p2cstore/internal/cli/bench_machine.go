@@ -22,9 +22,9 @@ import (
 )
 
 const (
-	sampleSize = 1 << 20
-	sampleTime = 50 * time.Millisecond
-	syncRounds = 9
+	sampleSize   = 1 << 20
+	sampleRounds = 32
+	syncRounds   = 9
 )
 
 // machineSpeed has the bytes a second of one core.
@@ -67,7 +67,7 @@ func measureMachine(ctx context.Context, home string, plan replica.Plan) (machin
 // bestRate takes the quickest run, which other work has disturbed least.
 func bestRate(work func()) float64 {
 	best := time.Hour
-	for began := time.Now(); best == time.Hour || time.Since(began) < sampleTime; {
+	for range sampleRounds {
 		start := time.Now()
 		work()
 		best = min(best, max(time.Since(start), time.Microsecond))
