@@ -15,6 +15,11 @@ type Health struct {
 	Lost     int64 `json:"lost"`     // not readable now
 }
 
+// Add takes in another count.
+func (h *Health) Add(other Health) {
+	*h = Health{h.Healthy + other.Healthy, h.Degraded + other.Degraded, h.Lost + other.Lost}
+}
+
 type state string
 
 const (

@@ -27,6 +27,10 @@ func (s *Store) mend(ctx context.Context, segment Segment, urgent bool) (rebuilt
 	mended := segment
 	sp := s.newSpreader(&mended, nil)
 	defer func() { sp.recycle(sp.data) }()
+	if segment.Foreign {
+		rebuilt, err = sp.restore(ctx, segment)
+		return rebuilt, false, err
+	}
 	for { // Each round that fails rules out a backend.
 		v := s.view()
 		cure, ok := v.prescribe(s.policyOf(segment), segment, func(m *member) bool { return sp.usable(m) && v.ready(m) }, urgent)
@@ -148,18 +152,25 @@ func (sp *spreader) rebuildLayout(ctx context.Context, segment Segment, was, lay
 	}
 	errs := make([]error, len(due))
 	parallel.Each(due, func(n, i int) {
-		root, trailer := pos.Build(pieces[i])
-		if root != layout.Shards[i].Root {
-			errs[n] = fmt.Errorf("rebuilding shard %d of segment %v: %w", i, segment.ID, errWrongBytes)
-			return
+		var blob backends.Blob
+		if blob, errs[n] = blobOf(segment.held(layout, i), pieces[i]); errs[n] == nil {
+			errs[n] = sp.put(ctx, layout, i, blob)
 		}
-		errs[n] = sp.put(ctx, layout, i, backends.Blob{pieces[i], trailer})
 		// A good copy is given up only for one that was read back.
 		if errs[n] == nil && sp.store.view().sound(was.Shards[i]) {
 			errs[n] = sp.readBack(ctx, []HeldShard{segment.held(layout, i)})
 		}
 	})
 	return errors.Join(errs...)
+}
+
+// blobOf returns a rebuilt shard as it is stored, provided that it matches its root.
+func blobOf(shard HeldShard, piece []byte) (backends.Blob, error) {
+	root, trailer := pos.Build(piece)
+	if root != shard.Root {
+		return nil, fmt.Errorf("rebuilding a shard of segment %v: %w", shard.Segment, errWrongBytes)
+	}
+	return backends.Blob{piece, trailer}, nil
 }
 
 // fetchMoving reads the due shards themselves if they are only being moved.

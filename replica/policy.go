@@ -49,11 +49,11 @@ func (s *Store) policy(name string) (Policy, bool) {
 	return s.policies[i], true
 }
 
-// policyOf keeps a segment as it is if its policy is no longer configured.
+// policyOf keeps a segment as it is if its policy is no longer configured, or is another member's.
 func (s *Store) policyOf(segment Segment) Policy {
 	policy, ok := s.policy(segment.Policy)
-	if !ok {
-		policy.Name = segment.Policy
+	if !ok || segment.Foreign {
+		policy = Policy{Name: segment.Policy}
 		for _, layout := range segment.Layouts {
 			policy.Place = append(policy.Place, Place{layout.On, layout.Code})
 		}

@@ -46,17 +46,38 @@ func (s *Store) NewReader(ctx context.Context, safe ID, extents []Extent) *Reade
 
 // Read returns only bytes that match their shard's root.
 func (r *Reader) Read(p []byte) (int, error) {
+	if err := r.fill(); err != nil {
+		return 0, err
+	}
+	n := copy(p, r.current.bytes)
+	r.current.bytes = r.current.bytes[n:]
+	return n, nil
+}
+
+// Next returns as many bytes as scratch is long. It copies them there only if
+// they lie in two windows; otherwise they last until the next call.
+func (r *Reader) Next(scratch []byte) ([]byte, error) {
+	if err := r.fill(); err != nil {
+		return nil, err
+	}
+	if window := r.current.bytes; len(window) >= len(scratch) {
+		r.current.bytes = window[len(scratch):]
+		return window[:len(scratch)], nil
+	}
+	_, err := io.ReadFull(r, scratch)
+	return scratch, err
+}
+
+func (r *Reader) fill() error {
 	for r.current == nil || len(r.current.bytes) == 0 {
 		if r.err == nil {
 			r.err = r.advance()
 		}
 		if r.err != nil {
-			return 0, r.err
+			return r.err
 		}
 	}
-	n := copy(p, r.current.bytes)
-	r.current.bytes = r.current.bytes[n:]
-	return n, nil
+	return nil
 }
 
 // Close ends the fetches and lets go of their memory.
@@ -102,7 +123,7 @@ func (r *Reader) advance() error {
 // preferred layout.
 func (r *Reader) startNext() (started bool, err error) {
 	next := &r.unplanned[0]
-	if r.segment.ID != next.Segment {
+	if r.segment.ID != next.Segment || !next.within(r.segment.Size) {
 		if r.segment, err = r.store.segmentOf(r.ctx, r.safe, *next); err != nil {
 			return false, err
 		}
@@ -138,7 +159,7 @@ func (r *Reader) startNext() (started bool, err error) {
 
 func (s *Store) segmentOf(ctx context.Context, safe ID, extent Extent) (Segment, error) {
 	segment, err := s.catalog.Segment(ctx, safe, extent.Segment)
-	if errors.Is(err, ErrNoSegment) || err == nil && (extent.Offset < 0 || extent.Length < 1 || extent.Length > segment.Size-extent.Offset) {
+	if errors.Is(err, ErrNoSegment) || err == nil && !extent.within(segment.Size) {
 		return Segment{}, fmt.Errorf("%w: the log does not say where segment %v lies", ErrLost, extent.Segment)
 	}
 	return segment, err

@@ -3,16 +3,11 @@ package replica
 import (
 	"context"
 	"errors"
-	"io"
 	"log/slog"
 	"slices"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
-
 	"github.com/p2cstore/p2cstore/backends"
-	"github.com/p2cstore/p2cstore/pos"
-	"github.com/p2cstore/p2cstore/replica/internal/memory"
 )
 
 // A Source is a backend as someone sees it who may only read certain shards.
@@ -27,13 +22,12 @@ type Source interface {
 
 // ReadFrom reads extents with no index and no folder: the segments, which must
 // have passed Check, are all that it knows. It checks and hedges like any read.
-func ReadFrom(ctx context.Context, sources map[ID]Source, safe ID, segments []Segment, extents []Extent) io.ReadCloser {
+func ReadFrom(ctx context.Context, sources map[ID]Source, safe ID, segments []Segment, extents []Extent) *RemoteReader {
 	known := fixedCatalog{segments: map[ID]Segment{}}
 	s := &Store{
 		Pool:    newPool(Options{Logger: slog.New(slog.DiscardHandler), Now: time.Now}),
-		catalog: known, reading: memory.NewBudget(DefaultMemory / 4),
+		catalog: known, resources: newResources(DefaultMemory),
 	}
-	s.trailers, _ = lru.New[pos.Root, pos.Trailer](cachedTrailers) // It fails only on a size under 1.
 	for _, segment := range segments {
 		segment.Safe = safe
 		known.segments[segment.ID] = segment
@@ -44,20 +38,22 @@ func ReadFrom(ctx context.Context, sources map[ID]Source, safe ID, segments []Se
 			s.attached = append(s.attached, &attached{BackendSpec: spec, pool: s.Pool, id: id, known: true, free: -1})
 		}
 	})
-	return remoteReader{s.NewReader(ctx, safe, extents)}
+	return &RemoteReader{s.NewReader(ctx, safe, extents)}
 }
 
-type remoteReader struct{ *Reader }
+// A RemoteReader is what ReadFrom returns.
+type RemoteReader struct{ reader *Reader }
 
-// Read keeps probing: a hedged read gives a dead source no time to fail.
-func (r remoteReader) Read(p []byte) (int, error) {
-	r.store.ProbeDue(r.ctx)
-	return r.Reader.Read(p)
+// Next is Reader's, and keeps probing: a hedged read gives a dead source no time to fail.
+func (r *RemoteReader) Next(scratch []byte) ([]byte, error) {
+	r.reader.store.ProbeDue(r.reader.ctx)
+	return r.reader.Next(scratch)
 }
 
-func (r remoteReader) Close() error {
-	defer r.store.Close()
-	return r.Reader.Close()
+// Close ends the fetches and the probes.
+func (r *RemoteReader) Close() error {
+	defer r.reader.store.Close()
+	return r.reader.Close()
 }
 
 // A fixedCatalog has the part of a Catalog that a read uses.

@@ -107,7 +107,13 @@ func (r *repair) inNeed(ctx context.Context) ([]ID, error) {
 	v, tolerance := r.store.view(), map[ID]int{}
 	var shapes []ID
 	for _, shape := range all {
-		if _, ok := v.prescribe(r.store.policyOf(shape.Example), shape.Example, v.ready, r.Urgent); ok {
+		var curable bool
+		if shape.Example.Foreign {
+			curable = len(v.restorable(shape.Example)) > 0
+		} else {
+			_, curable = v.prescribe(r.store.policyOf(shape.Example), shape.Example, v.ready, r.Urgent)
+		}
+		if curable {
 			id := shape.Example.Shape()
 			shapes, tolerance[id] = append(shapes, id), v.tolerance(shape.Example.Layouts, v.sound)
 		}

@@ -35,6 +35,8 @@ type Segment struct {
 	Size    int64    `cbor:"2,keyasint"`
 	Policy  string   `cbor:"3,keyasint"`
 	Layouts []Layout `cbor:"4,keyasint"`
+	// Foreign is set if another member keeps the record, so that it cannot be replaced.
+	Foreign bool `cbor:"-"`
 }
 
 // A Layout is one coding of a segment over one group of backends.
@@ -86,6 +88,9 @@ func (s Segment) Check() error {
 // repair, so that looking after a store costs by shapes, not by segments.
 func (s Segment) Shape() ID {
 	text := fmt.Appendf(nil, "%q", s.Policy)
+	if s.Foreign {
+		text = append(text, '!')
+	}
 	for _, layout := range s.Layouts {
 		text = fmt.Appendf(text, "%q%d+%d", layout.On, layout.Code.K, layout.Code.M)
 		shards := slices.Clone(layout.Shards)
@@ -143,4 +148,11 @@ func blobName(safe ID, name string) string {
 		return folder + name
 	}
 	return folder + name[:2] + "/" + name
+}
+
+// Possible says whether a segment could have the extent.
+func (e Extent) Possible() bool { return e.within(maxSegmentSize) }
+
+func (e Extent) within(size int64) bool {
+	return e.Offset >= 0 && e.Length >= 1 && e.Length <= size-e.Offset
 }

@@ -47,6 +47,8 @@ type Options struct {
 	Catalog  Catalog
 	Policies []Policy
 
+	// Beside, if set, shares its buffers and its cache, whose options then do not count.
+	Beside       *Store
 	Memory       int64 // for buffers; 0 is the default
 	CacheSize    int64 // 0 is no cache
 	CacheMaxAge  time.Duration
@@ -64,7 +66,16 @@ type Store struct {
 	policies []Policy
 	spoolDir string
 	random   func() *rand.Rand
+	*resources
 
+	pins pins
+
+	packsMu sync.Mutex
+	packs   map[packKey]*batch.Queue[*packed]
+}
+
+// resources are the memory and disk that a process gives to reading and writing.
+type resources struct {
 	// Clients fill and drain buffers at their own pace, so nobody waits for
 	// those two budgets: a writer falls back to the spool and a reader to a
 	// small window. Only backend I/O holds the budget that is waited for.
@@ -74,11 +85,14 @@ type Store struct {
 	codecs                   erasure.Codecs
 	trailers                 *lru.Cache[pos.Root, pos.Trailer]
 	cache                    *cache.Cache
+}
 
-	pins pins
-
-	packsMu sync.Mutex
-	packs   map[packKey]*batch.Queue[*packed]
+func newResources(size int64) *resources {
+	trailers, _ := lru.New[pos.Root, pos.Trailer](cachedTrailers) // It fails only on a size under 1.
+	return &resources{
+		filling: memory.NewBudget(size / 2), reading: memory.NewBudget(size / 4), coding: memory.NewBudget(size / 4),
+		mending: memory.NewBudget(size / 2), trailers: trailers,
+	}
 }
 
 // Open returns a Store with no backends yet.
@@ -88,16 +102,11 @@ func Open(o Options) (*Store, error) {
 			return nil, fmt.Errorf("policy %q: %w", policy.Name, err)
 		}
 	}
-	budget := cmp.Or(o.Memory, DefaultMemory)
 	s := &Store{
 		Pool:     newPool(o),
 		catalog:  o.Catalog,
 		policies: o.Policies,
 		spoolDir: filepath.Join(o.Dir, "spool"),
-		filling:  memory.NewBudget(budget / 2),
-		reading:  memory.NewBudget(budget / 4),
-		coding:   memory.NewBudget(budget / 4),
-		mending:  memory.NewBudget(budget / 2),
 		packs:    map[packKey]*batch.Queue[*packed]{},
 	}
 	if s.random = o.Random; s.random == nil {
@@ -111,9 +120,13 @@ func Open(o Options) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("preparing the spool: %w", err)
 	}
+	if o.Beside != nil {
+		s.resources = o.Beside.resources
+		return s, nil
+	}
+	s.resources = newResources(cmp.Or(o.Memory, DefaultMemory))
 	if s.cache, err = cache.Open(filepath.Join(o.Dir, "cache"), o.CacheSize, o.CacheMaxAge, o.Now); err != nil {
 		return nil, fmt.Errorf("opening the cache: %w", err)
 	}
-	s.trailers, err = lru.New[pos.Root, pos.Trailer](cachedTrailers)
-	return s, err
+	return s, nil
 }

@@ -78,6 +78,9 @@ func (s *Store) DrainBackend(ctx context.Context, name string) error {
 	if err != nil {
 		return s.explainRefusal(ctx, fmt.Errorf("backend %q is draining, but waits for other mirrors; bring them back, or drain them too: %w", name, err))
 	}
+	if err := s.announceMirrors(ctx); err != nil {
+		return err
+	}
 	return s.drain(ctx, backend)
 }
 
@@ -120,6 +123,14 @@ func (s *Store) finishDrain(ctx context.Context, backend replica.BackendRecord) 
 	defer s.creating.give()
 	if err := s.updateAllMirrors(ctx); err != nil {
 		return err
+	}
+	if err := s.announceMirrors(ctx); err != nil {
+		return err
+	}
+	for _, lane := range s.allLanes() {
+		if lane.log.Binding().Foreign && lane.log.Status().Mirrors.Has(backend.ID) {
+			return lane.named(fmt.Errorf("it is not emptied until member %v has moved its log; wait for its gateway, or revoke it", lane.member))
+		}
 	}
 	safes := s.withState()
 	for _, safe := range safes {

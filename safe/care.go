@@ -43,6 +43,8 @@ func (s *Store) Run(ctx context.Context) {
 	start("auditing", auditEvery, time.Minute, nil, c.audit)
 	start("repair", repairEvery, maxBackoff, s.replica.Changed(), c.repair)
 	start("collection", min(max(grace, 2*time.Second), time.Minute), maxBackoff, nil, c.collect)
+	start("following members", watchEvery, watchEvery, nil, s.watchAll)
+	jobs.Go(func() { s.runGuests(ctx) })
 	jobs.Wait()
 }
 
@@ -106,7 +108,7 @@ func (c *carer) keepLogs(ctx context.Context) error {
 	c.online = online
 
 	errs := []error{s.settle(ctx), s.updateAllMirrors(ctx)}
-	if s.state.log.Status().Seq == 0 && len(online) == 0 {
+	if s.host == nil && s.state.log.Status().Seq == 0 && len(online) == 0 || s.host != nil && s.writable() != nil {
 		return nil // There is nothing to keep yet.
 	}
 	for _, safe := range s.withState() {
@@ -117,7 +119,7 @@ func (c *carer) keepLogs(ctx context.Context) error {
 
 func (c *carer) keepLog(ctx context.Context, safe *Safe) error {
 	s, status, last := c.store, safe.log.Status(), c.reconciled[safe.id]
-	if status.WantsShrinking() {
+	if safe.log.WantsShrinking() {
 		if err := safe.log.Shrink(ctx, false); err != nil {
 			return err
 		}
@@ -146,7 +148,7 @@ func (c *carer) keepLog(ctx context.Context, safe *Safe) error {
 
 func (c *carer) audit(ctx context.Context) error {
 	s := c.store
-	err := c.auditor.Step(ctx, idsOf(s.stored()), s.newPace())
+	err := c.auditor.Step(ctx, idsOf(s.allLanes()), s.newPace())
 	if time.Since(c.savedAt) > time.Minute {
 		c.savedAt, err = time.Now(), errors.Join(err, s.saveStandings(ctx))
 	}
@@ -166,6 +168,9 @@ func (c *carer) repair(ctx context.Context) error {
 // the one job whose cost grows with what they hold.
 func (c *carer) collect(ctx context.Context) error {
 	s, grace := c.store, c.store.options.CollectGrace
+	if errors.Is(s.writable(), errRemoved) {
+		return nil
+	}
 	sweep := s.now().After(c.sweepAfter)
 	if sweep {
 		c.sweepAfter = s.now().Add(min(max(grace/4, 5*time.Second), 6*time.Hour))

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
@@ -19,13 +20,12 @@ type catalog struct {
 }
 
 func (c catalog) Replace(ctx context.Context, was, now replica.Segment) error {
-	c.store.mu.RLock()
-	safe := c.store.safes[was.Safe]
-	c.store.mu.RUnlock()
-	if safe == nil {
+	lanes := c.store.stored()
+	i := slices.IndexFunc(lanes, func(lane *Safe) bool { return lane.id == was.Safe })
+	if i < 0 {
 		return replica.ErrNoSegment
 	}
-	return safe.commitCare(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
+	return lanes[i].commitCare(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
 		current, err := tx.Segment(ctx, was.ID)
 		if errors.Is(err, index.ErrNone) || err == nil && (current.Condemned != 0 || !bytes.Equal(record.Encode(current.Segment), record.Encode(was))) {
 			err = replica.ErrNoSegment

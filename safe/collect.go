@@ -50,13 +50,20 @@ type collection struct {
 
 // Collect frees what nothing refers to. Any doubt about a safe's log stops it for that safe.
 func (s *Store) Collect(ctx context.Context, o CollectOptions) (CollectReport, error) {
-	defer s.hurry()()
-	s.replica.ProbePatiently(ctx)
-	return s.collect(ctx, &collection{CollectOptions: o, sweep: true})
+	c := &collection{CollectOptions: o, sweep: true}
+	for _, store := range append([]*Store{s}, s.activeGuests()...) {
+		done := store.hurry()
+		store.replica.ProbePatiently(ctx)
+		_, err := store.collect(ctx, c)
+		if done(); err != nil {
+			return c.CollectReport, err
+		}
+	}
+	return c.CollectReport, nil
 }
 
 func (s *Store) collect(ctx context.Context, c *collection) (CollectReport, error) {
-	c.Problems = []string{}
+	c.Problems = append([]string{}, c.Problems...)
 	if c.Grace < 0 {
 		return c.CollectReport, errors.New("a grace period cannot be negative")
 	}
@@ -64,14 +71,14 @@ func (s *Store) collect(ctx context.Context, c *collection) (CollectReport, erro
 		return c.CollectReport, err
 	}
 	defer s.collecting.give()
-	if err := s.state.log.Status().Writable(); err != nil {
+	if err := s.writable(); err != nil {
 		c.note(err)
 		return c.CollectReport, nil
 	}
 	for _, safe := range s.stored() {
 		c.note(safe.named(c.collectSafe(ctx, safe)))
 	}
-	if c.DryRun {
+	if c.DryRun || s.host != nil {
 		return c.CollectReport, ctx.Err()
 	}
 	c.note(s.erase(ctx))
@@ -92,6 +99,9 @@ func (c *collection) note(err error) {
 
 // trust fails unless every mirror was listed and agrees with the index.
 func (c *collection) trust(ctx context.Context, safe *Safe) error {
+	if err := safe.stillWrites(ctx); err != nil {
+		return err
+	}
 	result, err := safe.log.Reconcile(ctx, journal.ReconcileOptions{LookOnly: c.DryRun, DiscardForks: c.DiscardForks})
 	if err == nil && len(result.Doubts) > 0 {
 		err = errors.New("nothing is collected while there is doubt: " + strings.Join(result.Doubts, "; "))
@@ -99,7 +109,20 @@ func (c *collection) trust(ctx context.Context, safe *Safe) error {
 	return err
 }
 
+// fence is asked between finding orphans and deleting them.
+func (s *Safe) fence(ctx context.Context) error {
+	if err := s.stillWrites(ctx); err != nil {
+		return err
+	}
+	return s.log.Fence(ctx)
+}
+
 func (c *collection) collectSafe(ctx context.Context, safe *Safe) error {
+	if g := safe.group.Load(); g != nil {
+		if err := c.tidyLane(ctx, g, safe); err != nil {
+			return err
+		}
+	}
 	expired, expireErr := safe.expire(ctx, c.DryRun)
 	abandoned, abandonErr := safe.abandonUploads(ctx, c.DryRun)
 	c.Expired, c.AbandonedUploads = c.Expired+expired, c.AbandonedUploads+abandoned
@@ -114,7 +137,9 @@ func (c *collection) collectSafe(ctx context.Context, safe *Safe) error {
 	if err := c.trust(ctx, safe); err != nil {
 		return err
 	}
-	c.note(safe.named(c.compact(ctx, safe)))
+	if !safe.inCustody() {
+		c.note(safe.named(c.compact(ctx, safe)))
+	}
 	if !c.DryRun {
 		if err := c.eachDead(ctx, safe, false, c.condemn); err != nil {
 			return err
@@ -124,7 +149,7 @@ func (c *collection) collectSafe(ctx context.Context, safe *Safe) error {
 		return err
 	}
 	if c.sweep {
-		swept, err := safe.store.replica.Sweep(ctx, safe.id, replica.SweepOptions{Permit: safe.log.Fence, Grace: c.Grace, DryRun: c.DryRun, Pace: c.pace})
+		swept, err := safe.store.replica.Sweep(ctx, safe.id, replica.SweepOptions{Permit: safe.fence, Grace: c.Grace, DryRun: c.DryRun, Pace: c.pace})
 		c.Orphans, c.FreedBytes, c.WaitingBytes = c.Orphans+swept.Orphans, c.FreedBytes+swept.FreedBytes, c.WaitingBytes+swept.WaitingBytes
 		if err != nil {
 			return err
@@ -137,7 +162,7 @@ func (c *collection) finish(ctx context.Context, safe *Safe) error {
 	if c.DryRun {
 		return nil
 	}
-	if !safe.settings.Load().Deleted {
+	if !safe.settings.Load().Deleted || safe.id != safe.names {
 		return safe.log.Shrink(ctx, !c.routine)
 	}
 	left, err := read(ctx, safe, func(v index.View) (bool, error) { return v.HasSegments(ctx) })
@@ -155,7 +180,7 @@ func (c *collection) hasWork(ctx context.Context, safe *Safe) (bool, error) {
 			return true, err
 		}
 		sparse, err := v.Sparse(ctx, c.sparsePercent(), 0, 1)
-		return len(sparse) > 0, err
+		return len(sparse) > 0 && !safe.inCustody(), err
 	})
 }
 

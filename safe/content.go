@@ -13,10 +13,8 @@ import (
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 	"github.com/p2cstore/p2cstore/safe/internal/seal"
+	"github.com/p2cstore/p2cstore/safe/internal/zip"
 )
-
-// Content up to this size rides inside its log record.
-const inlineLimit = 4 << 10
 
 // A digest is what was learnt of a body by reading it.
 type digest struct {
@@ -28,7 +26,7 @@ type digest struct {
 // readFrames hands a body to use in frames, and checks its size. The last
 // frame is known as such because the body has ended, cleanly, behind it.
 func (s *Store) readFrames(body io.Reader, o PutOptions, use func(buffer *frameBuffer, plain []byte, last bool) error) (digest, error) {
-	if o.Size > maxObjectSize {
+	if o.Size > record.MaxObjectSize {
 		return digest{}, ErrTooLarge
 	}
 	buffer := s.frames.Get().(*frameBuffer)
@@ -38,9 +36,9 @@ func (s *Store) readFrames(body io.Reader, o PutOptions, use func(buffer *frameB
 		hashes = append(hashes, sha256.New())
 	}
 	var d digest
-	for held, last := 0, false; !last; held = copy(buffer.plain[:], buffer.plain[seal.FrameSize:]) {
-		for held < len(buffer.plain) && !last {
-			n, err := body.Read(buffer.plain[held:])
+	for held, last := 0, false; !last; held = copy(buffer.plain(), buffer.plain()[seal.FrameSize:]) {
+		for held < len(buffer.plain()) && !last {
+			n, err := body.Read(buffer.plain()[held:])
 			// Only a bare EOF is a clean end.
 			if held, last = held+n, err == io.EOF; err != nil && !last {
 				return d, fmt.Errorf("reading the body: %w", err)
@@ -49,12 +47,12 @@ func (s *Store) readFrames(body io.Reader, o PutOptions, use func(buffer *frameB
 		if held > seal.FrameSize && last { // The end came with the look-ahead, which is a frame of its own.
 			body, last = eofReader{}, false
 		}
-		plain := buffer.plain[:min(held, seal.FrameSize)]
+		plain := buffer.plain()[:min(held, seal.FrameSize)]
 		d.size += int64(len(plain))
 		if o.Size >= 0 && (last && d.size != o.Size || !last && d.size >= o.Size) {
 			return d, fmt.Errorf("%w, %d bytes", ErrWrongSize, o.Size)
 		}
-		if d.size > maxObjectSize {
+		if d.size > record.MaxObjectSize {
 			return d, ErrTooLarge
 		}
 		for _, h := range hashes {
@@ -82,43 +80,71 @@ func (s *Safe) writeContent(ctx context.Context, staged *staging, body io.Reader
 		return nil, digest{}, fmt.Errorf("%w: it must have %d bytes", ErrCustomerKey, seal.KeySize)
 	}
 	key := seal.Random(seal.KeySize)
-	slice := record.Slice{Content: replica.NewSortedID(), KeyEpoch: uint32(len(s.keys) - 1)}
-	slice.Key = s.wrap().Seal(key, slice.Content[:])
-	frames, err := seal.NewFrames(slice.Content, key, o.CustomerKey)
-	if err != nil {
+	wrap, epoch := s.wrap()
+	if wrap == (seal.Box{}) {
+		return nil, digest{}, fmt.Errorf("%w: this owner has no key of the safe to write with", replica.ErrUnavailable)
+	}
+	w := &contentWriter{slice: record.Slice{Content: replica.NewSortedID(), KeyEpoch: epoch}}
+	w.slice.Key = wrap.Seal(key, w.slice.Content[:])
+	var err error
+	if w.frames, err = seal.NewFrames(w.slice.Content, key, o.CustomerKey); err != nil {
 		return nil, digest{}, err
 	}
-
-	var out *stream
-	var number int64
+	write, most := w.write, o.Size
+	if s.Manifest().Compress {
+		zipper := s.store.codec.NewWriter(w.write)
+		if write, w.slice.Zip = zipper.Write, zipper.Zip(); most > 0 {
+			most = zip.MaxSize(most)
+		}
+	}
+	w.open = func(onlyFrame []byte) *stream {
+		switch {
+		case onlyFrame != nil:
+			return staged.newStream(ctx, policy, seal.SealedSize(int64(len(onlyFrame))))
+		case most < 0:
+			return staged.newStream(ctx, policy, -1)
+		}
+		return staged.newStream(ctx, policy, seal.SealedSize(most))
+	}
 	d, err := s.store.readFrames(body, o, func(buffer *frameBuffer, plain []byte, last bool) error {
-		if number == 0 && len(plain) <= inlineLimit {
-			slice.Inline = frames.Seal(nil, plain, 0, last)
-			return nil
-		}
-		if out == nil {
-			sealedSize := int64(-1)
-			if last {
-				sealedSize = seal.SealedSize(int64(len(plain)))
-			} else if o.Size >= 0 {
-				sealedSize = seal.SealedSize(o.Size)
-			}
-			out = staged.newStream(ctx, policy, sealedSize)
-		}
-		_, err := out.Write(frames.Seal(buffer.sealed[:0], plain, number, last))
-		number++
-		return err
+		w.buffer = buffer
+		return write(plain, last)
 	})
 	if err != nil || d.size == 0 {
 		return nil, d, err
 	}
-	slice.Size, slice.Length = d.size, d.size
-	if out != nil {
+	if w.slice.Length = d.size; w.out != nil {
 		var extents []replica.Extent
-		extents, err = out.finish()
-		staged.contents = append(staged.contents, record.Content{ID: slice.Content, Extents: extents})
+		extents, err = w.out.finish()
+		staged.contents = append(staged.contents, record.Content{ID: w.slice.Content, Extents: extents})
 	}
-	return []record.Slice{slice}, d, err
+	return []record.Slice{w.slice}, d, err
+}
+
+// A contentWriter seals frames into its slice if there is one small one, and into a stream if not.
+type contentWriter struct {
+	slice  record.Slice
+	frames *seal.Frames
+	buffer *frameBuffer
+	open   func(onlyFrame []byte) *stream
+	out    *stream
+}
+
+func (w *contentWriter) write(plain []byte, last bool) error {
+	number := w.slice.Size / seal.FrameSize
+	w.slice.Size += int64(len(plain))
+	switch {
+	case w.out != nil:
+	case last && len(plain) <= record.InlineLimit:
+		w.slice.Inline = w.frames.Seal(nil, plain, 0, true)
+		return nil
+	case last:
+		w.out = w.open(plain)
+	default:
+		w.out = w.open(nil)
+	}
+	_, err := w.out.Write(w.frames.Seal(w.buffer.sealed(), plain, number, last))
+	return err
 }
 
 func (s *Safe) openFrames(slice record.Slice, customerKey []byte) (*seal.Frames, error) {
@@ -130,10 +156,11 @@ func (s *Safe) openFrames(slice record.Slice, customerKey []byte) (*seal.Frames,
 }
 
 func (s *Safe) contentKey(slice record.Slice) ([]byte, error) {
-	if int(slice.KeyEpoch) >= len(s.keys) {
+	keys := s.keys.Load().Epochs[slice.KeyEpoch]
+	if !keys.Whole() {
 		return nil, errors.New("the object is sealed under a key epoch that this home lacks")
 	}
-	key, err := s.keys[slice.KeyEpoch].Wrap.Open(slice.Key, slice.Content[:])
+	key, err := keys.Wrap.Open(slice.Key, slice.Content[:])
 	if err != nil {
 		return nil, fmt.Errorf("opening the object's key: %w", err)
 	}

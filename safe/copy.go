@@ -21,7 +21,7 @@ func (s *Safe) Copy(ctx context.Context, name string, source *Reader, o PutOptio
 	o.Size = source.length
 	from := source.version
 	policy := s.policyFor(name, o.Size, o.Attributes)
-	shares := source.safe == s && source.length == from.Info.Size && seal.KeyMatches(from.Info.KeyCheck, o.CustomerKey) &&
+	shares := source.lane == s && source.length == from.Info.Size && seal.KeyMatches(from.Info.KeyCheck, o.CustomerKey) &&
 		(!o.HashContent || len(from.Info.SHA256) > 0) && s.allUnder(ctx, source.pinned.extents, policy)
 	if shares {
 		if err := s.admit(ctx, policy); err != nil {
@@ -59,7 +59,7 @@ func (s *Safe) findTwin(ctx context.Context, staged *staging, name string, sha25
 	// An error here only costs the space of a second copy.
 	twins, _ := read(ctx, s, func(v index.View) ([]record.Version, error) { return v.WithHash(ctx, sha256, twinCandidates) })
 	for _, twin := range twins {
-		if len(twin.Info.KeyCheck) > 0 || twin.Info.Size <= inlineLimit {
+		if !s.owns(twin) || len(twin.Info.KeyCheck) > 0 || twin.Info.Size <= record.InlineLimit {
 			continue
 		}
 		pinned, err := s.pin(ctx, planRead(twin.Body.Slices, 0, twin.Info.Size))

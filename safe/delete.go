@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
@@ -41,12 +42,17 @@ func (s *Safe) Delete(ctx context.Context, name string, o DeleteOptions) (Object
 				return changes, err
 			}
 		}
-		settings, err := tx.Settings(ctx)
+		if target != nil || s.Manifest().AppendOnly {
+			if err := s.mayDelete(found); err != nil {
+				return changes, err
+			}
+		}
+		settings, err := s.settingsIn(ctx, tx)
 		if err != nil {
 			return changes, err
 		}
-		if o.Version == "" && settings.Settings.Versioning != Unversioned {
-			marker := record.Version{Key: record.Key{Name: name}, Info: record.Info{DeleteMarker: true, Attributes: Attributes{Owner: o.Owner}}}
+		if o.Version == "" && settings.Versioning != Unversioned {
+			marker := record.Version{Key: record.Key{Name: name}, Lane: s.id, Info: record.Info{DeleteMarker: true, Attributes: Attributes{Owner: o.Owner}}}
 			err := s.addVersion(ctx, tx, &marker, &changes)
 			result = s.object(marker, true)
 			return changes, err
@@ -54,11 +60,26 @@ func (s *Safe) Delete(ctx context.Context, name string, o DeleteOptions) (Object
 		if target == nil {
 			return changes, nil
 		}
-		changes.Name(record.NameChange{DropVersion: &found.Key})
-		return changes, checkUnlocked(found.Info.Attributes, s.store.now(), o.BypassGovernance)
+		changes.Name(s.removal(found))
+		if o.Version == "" && s.group.Load() != nil {
+			if err := s.removeOlder(ctx, tx, found.Key, &changes); err != nil {
+				return changes, err
+			}
+		}
+		return changes, checkUnlocked(result.Attributes, s.store.now(), o.BypassGovernance)
 	})
 	if err != nil {
 		return Object{}, err
 	}
 	return result, nil
+}
+
+// removeOlder keeps other members' versions of a name from taking the place of a deleted one, as far as this owner may.
+func (s *Safe) removeOlder(ctx context.Context, tx *journal.Tx, latest record.Key, changes *record.Changes) error {
+	return tx.ScanVersions(ctx, index.Span{From: latest.Name, To: latest.Name + "\x00", After: &latest.ID}, func(v record.Version) error {
+		if s.mayDelete(v) == nil {
+			changes.Name(s.removal(v))
+		}
+		return nil
+	})
 }

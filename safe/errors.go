@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
+	"github.com/p2cstore/p2cstore/safe/internal/roster"
 )
 
 // Errors that callers tell apart with errors.Is. See also
@@ -23,6 +24,10 @@ var (
 	ErrWrongSize   = errors.New("the body is not of the announced size")
 	ErrWrongHash   = errors.New("the body does not have the announced hash")
 	ErrTooLarge    = errors.New("an object may have at most 5 TiB")
+
+	// ErrForbidden means that this owner's role in a safe, or its manifest, does not allow something.
+	ErrForbidden = roster.ErrForbidden
+	ErrNoMember  = errors.New("no such member")
 
 	// ErrReadOnly means that the home may lack part of a log; Status says why.
 	ErrReadOnly = journal.ErrReadOnly

@@ -14,9 +14,9 @@ import (
 const expirePage = 1000
 
 func (s *Store) expireAll(ctx context.Context) error {
-	due, err := read(ctx, s.state, func(v index.View) ([]replica.ID, error) { return v.SafesWithExpired(ctx, s.now()) })
+	due, err := index.Read(ctx, s.db, replica.ID{}, func(v index.View) ([]replica.ID, error) { return v.SafesWithExpired(ctx, s.now()) })
 	for _, safe := range s.stored() {
-		if slices.Contains(due, safe.id) {
+		if slices.Contains(due, safe.names) {
 			_, expireErr := safe.expire(ctx, false)
 			err = errors.Join(err, safe.named(expireErr))
 		}
@@ -26,7 +26,10 @@ func (s *Store) expireAll(ctx context.Context) error {
 
 // expire deletes the versions whose time is up, and that no lock holds.
 func (s *Safe) expire(ctx context.Context, dryRun bool) (int64, error) {
-	return dropAll(ctx, s, dryRun, func(v index.View, limit int) ([]record.Version, error) { return v.Expired(ctx, s.store.now(), limit) },
+	if s.Manifest().AppendOnly {
+		return 0, nil
+	}
+	return dropAll(ctx, s, s.commitCare, dryRun, func(v index.View, limit int) ([]record.Version, error) { return v.Expired(ctx, s.store.now(), limit) },
 		func(tx *journal.Tx, v record.Version, changes *record.Changes) error {
 			if err := checkUnlocked(v.Info.Attributes, s.store.now(), false); err != nil {
 				return err
@@ -35,8 +38,10 @@ func (s *Safe) expire(ctx context.Context, dryRun bool) (int64, error) {
 			// What it replaced must not become current again.
 			uncovers, err := tx.Covers(ctx, v.Key)
 			if uncovers {
+				var id replica.ID
+				id, err = tx.IDAfter(v.Key.ID)
 				changes.Name(record.NameChange{Version: &record.Version{
-					Key:  record.Key{Name: v.Key.Name, ID: tx.NextID()},
+					Key:  record.Key{Name: v.Key.Name, ID: id},
 					Info: record.Info{DeleteMarker: true, Modified: s.store.now().UnixNano(), Attributes: Attributes{Owner: v.Info.Attributes.Owner}},
 				}})
 			}
@@ -50,7 +55,7 @@ func (s *Safe) abandonUploads(ctx context.Context, dryRun bool) (int64, error) {
 	if idle <= 0 {
 		return 0, nil
 	}
-	return dropAll(ctx, s, dryRun, func(v index.View, limit int) ([]record.Upload, error) {
+	return dropAll(ctx, s, s.commitCare, dryRun, func(v index.View, limit int) ([]record.Upload, error) {
 		return v.IdleUploads(ctx, s.store.now().Add(-idle), limit)
 	},
 		func(_ *journal.Tx, u record.Upload, changes *record.Changes) error {
@@ -61,7 +66,7 @@ func (s *Safe) abandonUploads(ctx context.Context, dryRun bool) (int64, error) {
 
 // dropAll drops what find returns until that is nothing. It looks again inside
 // the commit, so whatever was renewed or locked a moment before is spared.
-func dropAll[T any](ctx context.Context, s *Safe, dryRun bool,
+func dropAll[T any](ctx context.Context, s *Safe, commit committer, dryRun bool,
 	find func(v index.View, limit int) ([]T, error), drop func(*journal.Tx, T, *record.Changes) error,
 ) (dropped int64, _ error) {
 	limit := 1
@@ -73,7 +78,7 @@ func dropAll[T any](ctx context.Context, s *Safe, dryRun bool,
 		if err != nil || len(due) == 0 || dryRun {
 			return dropped + int64(len(due)), err
 		}
-		err = s.commitCare(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
+		err = commit(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
 			due, err = find(tx.View, expirePage)
 			for i := 0; i < len(due) && err == nil; i++ {
 				err = drop(tx, due[i], &changes)

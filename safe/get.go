@@ -52,7 +52,11 @@ func (s *Safe) open(ctx context.Context, name string, o GetOptions, needsKey boo
 			return nil, err
 		}
 		spans := planRead(version.Body.Slices, offset, length)
-		pinned, err := s.pin(ctx, spans)
+		lane, err := s.laneOf(version)
+		if err != nil {
+			return nil, err
+		}
+		pinned, err := lane.pin(ctx, spans)
 		if errors.Is(err, errNoContent) && vanished != version.Key.ID {
 			vanished = version.Key.ID // Replaced between the two look-ups, unless it is there again.
 			continue
@@ -60,39 +64,12 @@ func (s *Safe) open(ctx context.Context, name string, o GetOptions, needsKey boo
 		if err != nil {
 			return nil, err
 		}
-		return &Reader{
-			safe: s, version: version, object: object, customerKey: o.CustomerKey, length: length, spans: spans, pinned: pinned,
-			sealed: s.store.replica.NewReader(ctx, s.id, pinned.extents),
-		}, nil
+		r := &Reader{lane: lane, version: version, object: object, length: length, pinned: pinned, sealed: s.store.replica.NewReader(ctx, lane.id, pinned.extents)}
+		r.plain = plainReader{sealed: r.sealed, codec: s.store.codec, spans: spans, open: func(slice record.Slice) (*seal.Frames, error) {
+			return s.openFrames(slice, o.CustomerKey)
+		}}
+		return r, nil
 	}
-}
-
-// A span is the part of one slice that a read wants, in the content's plaintext.
-type span struct {
-	slice    record.Slice
-	from, to int64
-}
-
-// sealedRange returns the ciphertext of the frames that hold the span.
-func (sp span) sealedRange() (from, to int64) {
-	return sp.from / seal.FrameSize * seal.SealedFrameSize, min(seal.FrameCount(sp.to)*seal.SealedFrameSize, seal.SealedSize(sp.slice.Size))
-}
-
-func planRead(slices []record.Slice, offset, length int64) []span {
-	var spans []span
-	for _, slice := range slices {
-		if offset >= slice.Length {
-			offset -= slice.Length
-			continue
-		}
-		if length == 0 {
-			break
-		}
-		n := min(length, slice.Length-offset)
-		spans = append(spans, span{slice, slice.Offset + offset, slice.Offset + offset + n})
-		offset, length = 0, length-n
-	}
-	return spans
 }
 
 // pinnedSpans is the ciphertext of some spans, safe from collection until release.
@@ -142,7 +119,7 @@ func (s *Safe) Locate(ctx context.Context, name, version string) ([]replica.Segm
 		return nil, err
 	}
 	defer r.Close()
-	return s.locate(ctx, r.pinned.extents)
+	return r.lane.locate(ctx, r.pinned.extents)
 }
 
 func (s *Safe) locate(ctx context.Context, extents []replica.Extent) ([]replica.SegmentReport, error) {

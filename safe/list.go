@@ -34,7 +34,9 @@ type Page[T any] struct {
 
 // List returns the latest version of each name that is not deleted.
 func (s *Safe) List(ctx context.Context, o ListOptions) (Page[Object], error) {
-	s.store.noteRequest()
+	if err := s.admitList(); err != nil {
+		return Page[Object]{}, err
+	}
 	return readTogether(ctx, s, func(v index.View) (Page[Object], error) {
 		return paginate(o, nil, func(span index.Span, add func(name, id string, item Object) error) error {
 			return v.ScanListed(ctx, span, func(version record.Version) error { return add(version.Key.Name, "", s.object(version, true)) })
@@ -44,8 +46,15 @@ func (s *Safe) List(ctx context.Context, o ListOptions) (Page[Object], error) {
 
 // ListVersions returns all versions and delete markers, each name's newest first.
 func (s *Safe) ListVersions(ctx context.Context, o ListOptions) (Page[Object], error) {
-	s.store.noteRequest()
+	if err := s.admitList(); err != nil {
+		return Page[Object]{}, err
+	}
 	return s.listVersions(ctx, o)
+}
+
+func (s *Safe) admitList() error {
+	s.store.noteRequest()
+	return s.mayRead()
 }
 
 func (s *Safe) listVersions(ctx context.Context, o ListOptions) (Page[Object], error) {

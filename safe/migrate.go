@@ -90,7 +90,10 @@ func (s *Safe) contentsByPolicy(ctx context.Context, objects []Object) (map[stri
 	return readTogether(ctx, s, func(v index.View) (map[string][]replica.ID, error) {
 		due, seen := map[string][]replica.ID{}, map[replica.ID]bool{}
 		for _, o := range objects {
-			if o.Size <= inlineLimit {
+			if o.Size <= record.InlineLimit {
+				continue
+			}
+			if o.Creator != s.member {
 				continue
 			}
 			version, _, err := lookup(ctx, v, o.Name, o.Version)

@@ -9,6 +9,9 @@ import (
 )
 
 func (s *Safe) chooseMirrors() replica.MirrorSet {
+	if s.id != s.names { // Members look for each other's lanes where the creator has said.
+		return s.group.Load().state.Load().Mirrors.Set
+	}
 	return s.store.replica.ChooseMirrors(s.policies(), s.log.Status().Mirrors)
 }
 
@@ -25,6 +28,9 @@ func (s *Safe) updateMirrors(ctx context.Context) error {
 // it first raises the quorum, so that a name is as safe as its content.
 func (s *Safe) prepare(ctx context.Context) error {
 	store := s.store
+	if s.Joined() {
+		return nil
+	}
 	state := store.state.log.Status()
 	if err := state.Writable(); err != nil {
 		return err

@@ -10,6 +10,7 @@ import (
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
+	"github.com/p2cstore/p2cstore/safe/internal/seal"
 )
 
 // The store's own kinds of note start with a dot.
@@ -73,7 +74,7 @@ func (s *Store) updateNote(ctx context.Context, key noteKey, update func(old []b
 		note, err := tx.Note(ctx, key.kind, key.name)
 		var old []byte
 		if err == nil && len(note.Value) > 0 {
-			old, err = s.state.wrap().Open(note.Value, key.context())
+			old, err = s.noteBox().Open(note.Value, key.context())
 		}
 		if err != nil {
 			return changes, err
@@ -90,10 +91,15 @@ func (s *Store) updateNote(ctx context.Context, key noteKey, update func(old []b
 	})
 }
 
+func (s *Store) noteBox() seal.Box {
+	box, _ := s.state.wrap()
+	return box
+}
+
 func (s *Store) noteChange(key noteKey, value []byte) record.NameChange {
 	note := &record.Note{Kind: key.kind, Name: key.name}
 	if len(value) > 0 {
-		note.Value = s.state.wrap().Seal(value, key.context())
+		note.Value = s.noteBox().Seal(value, key.context())
 	}
 	return record.NameChange{Note: note}
 }
@@ -107,7 +113,7 @@ func (s *Store) loadNotes(ctx context.Context) error {
 	notes := map[noteKey][]byte{}
 	for _, note := range sealed {
 		key := noteKey{note.Kind, note.Name}
-		if notes[key], err = s.state.wrap().Open(note.Value, key.context()); err != nil {
+		if notes[key], err = s.noteBox().Open(note.Value, key.context()); err != nil {
 			return fmt.Errorf("the owner's note %q: %w", note.Kind, err)
 		}
 	}

@@ -1,11 +1,11 @@
 package safe
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"time"
-	"unicode/utf8"
 
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
@@ -17,8 +17,6 @@ const (
 	// NullVersion is the id of a version that was written while versioning was off.
 	NullVersion = "null"
 
-	maxNameLength = 1024
-	maxObjectSize = 5 << 40
 	// afterAll sorts behind every name, as UTF-8 never has this byte.
 	afterAll = "\xff"
 )
@@ -69,9 +67,11 @@ type Object struct {
 	SHA256       []byte // if it was computed
 	Modified     time.Time
 	Policy       string
-	CustomerKey  bool   // whether it takes a customer's key to read
-	Upload       string // the id of the upload that made it, if one did
-	Parts        []Part // of that upload; listings leave them out
+	CustomerKey  bool     // whether it takes a customer's key to read
+	Upload       string   // the id of the upload that made it, if one did
+	Parts        []Part   // of that upload; listings leave them out
+	Creator      MemberID // who added it
+	Preview      []byte   // a small JPEG of an image; listings leave it out
 	Attributes
 
 	keyCheck []byte
@@ -84,9 +84,17 @@ func (s *Safe) object(v record.Version, latest bool) Object {
 		Size: info.Size, ETag: info.ETag, SHA256: info.SHA256, Modified: time.Unix(0, info.Modified).UTC(),
 		Policy:      s.policyFor(v.Key.Name, info.Size, info.Attributes),
 		CustomerKey: len(info.KeyCheck) > 0, Parts: v.Body.Parts, Attributes: info.Attributes, keyCheck: info.KeyCheck,
+		Preview: v.Body.Preview,
 	}
-	if !info.Null {
+	// Members may each have written a null version at once, and the losers need an id.
+	if !info.Null || !latest && s.group.Load() != nil {
 		o.Version = v.Key.ID.String()
+	}
+	if lane, err := s.laneOf(v); err == nil {
+		o.Creator = lane.member
+	}
+	if !s.owns(v) { // Another member has no say in who may read it at this gateway.
+		o.Owner, o.Grants, o.Retention, o.LegalHold = s.Settings().Owner, nil, Retention{}, false
 	}
 	if info.Upload != (replica.ID{}) {
 		o.Upload = info.Upload.String()
@@ -95,8 +103,8 @@ func (s *Safe) object(v record.Version, latest bool) Object {
 }
 
 func checkName(name string) error {
-	if name == "" || len(name) > maxNameLength || !utf8.ValidString(name) {
-		return fmt.Errorf("%w: an object's name has 1 to %d bytes of UTF-8", ErrBadName, maxNameLength)
+	if !record.ValidName(name) {
+		return fmt.Errorf("%w: an object's name has 1 to %d bytes of UTF-8", ErrBadName, record.MaxNameLength)
 	}
 	return nil
 }
@@ -138,8 +146,8 @@ func (s *Safe) find(ctx context.Context, name, version string) (found record.Ver
 		return s.object(found, latest), nil
 	})
 	// A client that hears "not found" may delete its own copy.
-	if status := s.log.Status(); errors.Is(err, ErrNotFound) && status.ReadOnly != "" && !s.settings.Load().Deleted {
-		err = fmt.Errorf("the object is not in the part of the log that was read; the home is %w", status.Writable())
+	if errors.Is(err, ErrNotFound) {
+		err = cmp.Or(s.knowsAll(), s.mayRead(), err)
 	}
 	return found, o, err
 }

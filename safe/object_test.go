@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/p2cstore/p2cstore/internal/faulty"
+	"github.com/p2cstore/p2cstore/safe/internal/record"
 	"github.com/p2cstore/p2cstore/safe/internal/seal"
 )
 
@@ -28,7 +29,7 @@ func TestEverySizeComesBack(t *testing.T) {
 	w := newWorld(t, 6)
 	const frame = seal.FrameSize
 	readers := map[string]func(io.Reader) io.Reader{"half": iotest.HalfReader, "end with data": iotest.DataErrReader}
-	for _, size := range []int{0, 1, inlineLimit, inlineLimit + 1, frame - 1, frame, frame + 1, 2 * frame, 2*frame + 1, 1<<20 + 7} {
+	for _, size := range []int{0, 1, record.InlineLimit, record.InlineLimit + 1, frame - 1, frame, frame + 1, 2 * frame, 2*frame + 1, 1<<20 + 7} {
 		data := content(uint64(size), size)
 		for how, wrap := range readers {
 			for _, announced := range []int64{int64(size), -1} {

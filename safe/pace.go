@@ -30,7 +30,7 @@ func (s *Store) newPace() replica.Pace {
 	resumed.Store(time.Now().UnixNano())
 	since := func(t *atomic.Int64) time.Duration { return time.Since(time.Unix(0, t.Load())) }
 	return func(ctx context.Context) {
-		if s.hurried.Load() == 0 && since(&s.lastRequest) < activeFor {
+		if s.hurried.Load() == 0 && since(s.lastRequest) < activeFor {
 			sleep(ctx, min(maxRest, restFactor*since(&resumed)))
 		}
 		resumed.Store(time.Now().UnixNano())

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 
+	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
@@ -66,6 +67,11 @@ func (s *Safe) Put(ctx context.Context, name string, body io.Reader, o PutOption
 // admit refuses a write before its body is read, if it could not be acknowledged.
 func (s *Safe) admit(ctx context.Context, policy string) error {
 	s.store.noteRequest()
+	if g := s.group.Load(); g != nil && (g.writes(s) != nil || s.keys.Load().Spent) {
+		if err := g.admit(ctx, s); err != nil {
+			return err
+		}
+	}
 	if err := s.prepare(ctx); err != nil {
 		return err
 	}
@@ -100,6 +106,7 @@ func (s *Safe) storeBody(ctx context.Context, staged *staging, name string, body
 
 // publish commits a version whose content is staged. also may add to the same commit.
 func (s *Safe) publish(ctx context.Context, staged *staging, v record.Version, finish func(*Object) error, condition Condition, also journal.Decision) (Object, error) {
+	v.Lane = s.id
 	if finish != nil {
 		o := s.object(v, true)
 		if err := finish(&o); err != nil {
@@ -124,6 +131,10 @@ func (s *Safe) publish(ctx context.Context, staged *staging, v record.Version, f
 	if err != nil {
 		return Object{}, err
 	}
+	if s.wantsPreview(v) {
+		// The object is stored, and the write has succeeded, with a preview or without.
+		v.Body.Preview, _ = s.addPreview(ctx, v.Key)
+	}
 	return s.object(v, true), nil
 }
 
@@ -143,25 +154,45 @@ func (s *Safe) checkCondition(ctx context.Context, tx *journal.Tx, name string, 
 
 // addVersion makes v the latest of its name. Without versioning it replaces the null version.
 func (s *Safe) addVersion(ctx context.Context, tx *journal.Tx, v *record.Version, changes *record.Changes) error {
-	settings, err := tx.Settings(ctx)
+	settings, err := s.settingsIn(ctx, tx)
 	if err != nil {
 		return err
 	}
+	if v.Key.ID, err = s.nextID(ctx, tx, v.Key.Name); err != nil {
+		return err
+	}
 	now := s.store.now()
-	v.Key.ID, v.Info.Modified, v.Info.Null = tx.NextID(), now.UnixNano(), settings.Settings.Versioning != VersioningEnabled
-	if keep := settings.Settings.DefaultRetention; keep.Mode != "" && v.Info.Attributes.Retention.Mode == "" && !v.Info.DeleteMarker {
+	v.Info.Modified, v.Info.Null = now.UnixNano(), settings.Versioning != VersioningEnabled
+	if keep := settings.DefaultRetention; keep.Mode != "" && v.Info.Attributes.Retention.Mode == "" && !v.Info.DeleteMarker {
 		v.Info.Attributes.Retention = Retention{Mode: keep.Mode, Until: now.UTC().AddDate(keep.Years, 0, keep.Days)}
 	}
+	var replaced []record.Version
 	if v.Info.Null {
-		replaced, err := tx.NullVersion(ctx, v.Key.Name)
-		if err == nil {
-			err = checkUnlocked(replaced.Info.Attributes, now, false)
-			changes.Name(record.NameChange{DropVersion: &replaced.Key})
-		}
-		if err != nil && !errors.Is(err, index.ErrNone) {
+		if replaced, err = tx.NullVersions(ctx, v.Key.Name); err != nil {
 			return err
 		}
 	}
+	for _, old := range replaced {
+		if s.mayDelete(old) != nil { // It stays, as an older version.
+			continue
+		}
+		if err := checkUnlocked(s.object(old, false).Attributes, now, false); err != nil {
+			return err
+		}
+		changes.Name(s.removal(old))
+	}
 	changes.Name(record.NameChange{Version: v})
 	return nil
+}
+
+// nextID follows all of a name's versions, in whichever lane.
+func (s *Safe) nextID(ctx context.Context, tx *journal.Tx, name string) (replica.ID, error) {
+	if s.group.Load() == nil {
+		return tx.NextID(), nil
+	}
+	latest, err := tx.LatestID(ctx, name)
+	if err != nil && !errors.Is(err, index.ErrNone) {
+		return latest, err
+	}
+	return tx.IDAfter(latest)
 }

@@ -49,7 +49,7 @@ func TestRecoveryBringsBackEverythingAndWritesNothing(t *testing.T) {
 	w.want(err == nil && reflect.DeepEqual(got, want) && string(note) == "a-secret-note", "got %+v, want %+v", got, want)
 	w.want(w.status().ReadOnly == "" && w.stored("") == before, "got %+v", w.status())
 
-	secret := w.safe().record.Secrets[0]
+	secret := w.safe().record.Secret
 	w.stop()
 	index, err := os.ReadFile(filepath.Join(w.options.Dir, "index.db"))
 	w.must(err)

@@ -2,6 +2,7 @@ package safe
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/p2cstore/p2cstore/replica"
@@ -13,9 +14,19 @@ import (
 // for repair.
 func (s *Store) Audit(ctx context.Context, full bool) ([]replica.AuditResult, error) {
 	defer s.hurry()()
-	results, err := s.replica.Audit(ctx, idsOf(s.stored()), full)
+	results, err := s.replica.Audit(ctx, idsOf(s.allLanes()), full)
 	if err != nil {
 		return nil, err
+	}
+	for _, guest := range s.activeGuests() {
+		theirs, err := guest.Audit(ctx, full)
+		if err != nil {
+			return nil, guest.joined().named(err)
+		}
+		for _, result := range theirs {
+			result.Name = guest.joined().Name() + "/" + result.Name
+			results = append(results, result)
+		}
 	}
 	return results, s.saveStandings(ctx)
 }
@@ -36,6 +47,12 @@ func (r *RepairReport) note(err error) {
 	}
 }
 
+func (r *RepairReport) add(other RepairReport) {
+	r.Rebuilt, r.Recoded, r.Moved = r.Rebuilt+other.Rebuilt, r.Recoded+other.Recoded, r.Moved+other.Moved
+	r.LogBlobsCopied, r.Problems = r.LogBlobsCopied+other.LogBlobsCopied, append(r.Problems, other.Problems...)
+	r.Segments.Add(other.Segments)
+}
+
 // Repair brings the mirrors level, finds missing shards, and mends all that
 // the backends allow. It returns when there is no more to do.
 func (s *Store) Repair(ctx context.Context) (RepairReport, error) {
@@ -49,10 +66,10 @@ func (s *Store) Repair(ctx context.Context) (RepairReport, error) {
 		levelled, err := safe.log.Reconcile(ctx, journal.ReconcileOptions{Deep: true})
 		r.LogBlobsCopied += levelled.Copied
 		r.note(safe.named(err))
-		if safe != s.state {
-			_, err = s.replica.Sweep(ctx, safe.id, replica.SweepOptions{})
-			r.note(safe.named(err))
-		}
+	}
+	for _, lane := range s.allLanes() {
+		_, err := s.replica.Sweep(ctx, lane.id, replica.SweepOptions{})
+		r.note(lane.named(err))
 	}
 	if err := s.mend(ctx, replica.RepairOptions{Urgent: true}, &r); err != nil {
 		return r, err
@@ -63,6 +80,11 @@ func (s *Store) Repair(ctx context.Context) (RepairReport, error) {
 	}
 	survey, err := s.replica.Survey(ctx)
 	r.Segments = survey.Health
+	for _, guest := range s.activeGuests() {
+		theirs, guestErr := guest.Repair(ctx)
+		r.add(theirs)
+		err = errors.Join(err, guest.joined().named(guestErr))
+	}
 	return r, err
 }
 
@@ -72,8 +94,8 @@ func (s *Store) mend(ctx context.Context, o replica.RepairOptions, r *RepairRepo
 		return err
 	}
 	defer s.repairing.give()
-	if s.state.log.Status().ReadOnly != "" {
-		return nil
+	if s.writable() != nil {
+		return nil //nolint:nilerr // Status says why.
 	}
 	repaired, err := s.replica.Repair(ctx, o)
 	r.Rebuilt, r.Recoded = r.Rebuilt+repaired.Rebuilt, r.Recoded+repaired.Recoded
@@ -83,7 +105,13 @@ func (s *Store) mend(ctx context.Context, o replica.RepairOptions, r *RepairRepo
 	if repaired.Failed > 0 {
 		r.note(fmt.Errorf("%d segments could not be repaired; the first: %w", repaired.Failed, repaired.FirstFailure))
 	}
-	for _, safe := range s.inUse() {
+	if s.host != nil { // Rules and drains are the creator's.
+		return ctx.Err()
+	}
+	for _, safe := range s.handles() {
+		if safe.settings.Load().Deleted {
+			continue
+		}
 		moved, err := safe.migrate(ctx, o.Pace)
 		r.Moved += moved
 		r.note(safe.named(err))

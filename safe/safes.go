@@ -13,6 +13,7 @@ import (
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
+	"github.com/p2cstore/p2cstore/safe/internal/roster"
 	"github.com/p2cstore/p2cstore/safe/internal/seal"
 )
 
@@ -20,10 +21,29 @@ const maxSafeName = 63
 
 // A safeRecord is the owner's note of a safe, named by the safe's id.
 type safeRecord struct {
-	Name    string   `cbor:"1,keyasint"`
-	Created int64    `cbor:"2,keyasint"` // Unix nanoseconds
-	Secrets [][]byte `cbor:"3,keyasint"` // by key epoch
-	Erasing bool     `cbor:"4,keyasint,omitempty"`
+	Name    string `cbor:"1,keyasint"`
+	Created int64  `cbor:"2,keyasint"`           // Unix nanoseconds
+	Secret  []byte `cbor:"3,keyasint,omitempty"` // of key epoch 0
+	// Erasing has the lanes of a deleted safe, once only their erasure is left.
+	Erasing []replica.ID `cbor:"4,keyasint,omitempty"`
+	// Anchor is the first event of its roster, once it has one.
+	Anchor roster.Hash `cbor:"5,keyasint,omitzero"`
+	// A safe that another owner made has these instead of a Secret.
+	Joined   *access  `cbor:"6,keyasint,omitempty"`
+	Settings Settings `cbor:"7,keyasint,omitzero"`
+}
+
+func (s *Store) updateSafeRecord(ctx context.Context, id replica.ID, change func(*safeRecord) error) error {
+	return s.updateNote(ctx, noteKey{noteSafe, id.String()}, func(old []byte) ([]byte, error) {
+		if len(old) == 0 {
+			return nil, ErrNoSafe
+		}
+		rec, err := record.Decode[safeRecord](old)
+		if err == nil {
+			err = change(&rec)
+		}
+		return record.Encode(rec), err
+	})
 }
 
 // Safe returns a safe by name.
@@ -45,29 +65,51 @@ func (s *Store) named(name string) (*Safe, error) {
 
 // Safes returns all safes, by name.
 func (s *Store) Safes() []*Safe {
-	return slices.DeleteFunc(s.inUse(), func(safe *Safe) bool { return isSystem(safe.Name()) })
-}
-
-// inUse returns the safes that are not deleted, with the system's.
-func (s *Store) inUse() []*Safe {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	return slices.SortedFunc(maps.Values(s.byName), byName)
+	return slices.DeleteFunc(slices.SortedFunc(maps.Values(s.byName), byName), func(safe *Safe) bool { return isSystem(safe.Name()) })
 }
 
 func byName(a, b *Safe) int {
 	return cmp.Or(cmp.Compare(a.record.Name, b.record.Name), cmp.Compare(a.record.Created, b.record.Created))
 }
 
-// stored returns the safes that may have something on the backends.
-func (s *Store) stored() []*Safe {
+// handles returns the safes that may have something on this store's backends.
+func (s *Store) handles() []*Safe {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return slices.SortedFunc(maps.Values(s.safes), byName)
 }
 
-// withState returns every safe that has a log, the owner's state first.
-func (s *Store) withState() []*Safe { return append([]*Safe{s.state}, s.stored()...) }
+// allLanes returns the lanes of those safes, whoever writes them.
+func (s *Store) allLanes() (lanes []*Safe) {
+	for _, safe := range s.handles() {
+		lanes = append(lanes, safe.lanes()...)
+	}
+	return lanes
+}
+
+// stored returns the lanes that this owner writes. A safe that is not shared is one.
+func (s *Store) stored() []*Safe {
+	return slices.DeleteFunc(s.allLanes(), func(lane *Safe) bool { return lane.log.Binding().Foreign })
+}
+
+// withState returns every log that this owner writes, that of its state first.
+func (s *Store) withState() []*Safe {
+	if s.host != nil {
+		return s.stored()
+	}
+	return append([]*Safe{s.state}, s.stored()...)
+}
+
+func (s *Store) groups() (groups []*group) {
+	for _, safe := range s.handles() {
+		if g := safe.group.Load(); g != nil {
+			groups = append(groups, g)
+		}
+	}
+	return groups
+}
 
 func idsOf(safes []*Safe) []replica.ID {
 	ids := make([]replica.ID, len(safes))
@@ -79,10 +121,24 @@ func idsOf(safes []*Safe) []replica.ID {
 
 // CreateSafe makes a safe. Its name has 1 to 63 lower-case letters, digits, dots and dashes.
 func (s *Store) CreateSafe(ctx context.Context, name string, settings Settings) (*Safe, error) {
-	if name == "" || len(name) > maxSafeName || strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789.-") != "" || strings.Trim(name, ".") == "" {
-		return nil, fmt.Errorf("%w: %.80q: a safe's name has 1 to %d lower-case letters, digits, dots and dashes", ErrBadName, name, maxSafeName)
+	if err := s.checkNewName(name); err != nil {
+		return nil, err
 	}
 	return s.createSafe(ctx, name, settings)
+}
+
+func (s *Store) checkNewName(name string) error {
+	if name == "" || len(name) > maxSafeName || strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789.-") != "" || strings.Trim(name, ".") == "" {
+		return fmt.Errorf("%w: %.80q: a safe's name has 1 to %d lower-case letters, digits, dots and dashes", ErrBadName, name, maxSafeName)
+	}
+	return s.checkUnused(name)
+}
+
+func (s *Store) checkUnused(name string) error {
+	if _, err := s.named(name); err == nil {
+		return fmt.Errorf("%w: %q", ErrSafeExists, name)
+	}
+	return nil
 }
 
 func (s *Store) createSafe(ctx context.Context, name string, settings Settings) (*Safe, error) {
@@ -93,15 +149,15 @@ func (s *Store) createSafe(ctx context.Context, name string, settings Settings) 
 		return nil, err
 	}
 	defer s.creating.give()
-	if _, err := s.named(name); err == nil {
-		return nil, fmt.Errorf("%w: %q", ErrSafeExists, name)
+	if err := s.checkUnused(name); err != nil {
+		return nil, err
 	}
 	if err := s.state.prepare(ctx); err != nil {
 		return nil, err
 	}
 
 	// Its log comes first: a safe on record whose log is nowhere has lost it.
-	safe, err := s.openSafe(ctx, replica.NewID(), safeRecord{Name: name, Created: s.now().UnixNano(), Secrets: [][]byte{seal.Random(seal.KeySize)}})
+	safe, err := s.openSafe(ctx, replica.NewID(), safeRecord{Name: name, Created: s.now().UnixNano(), Secret: seal.Random(seal.KeySize)})
 	if err != nil {
 		return nil, err
 	}
@@ -116,7 +172,7 @@ func (s *Store) createSafe(ctx context.Context, name string, settings Settings) 
 		err = s.setNote(ctx, noteKey{noteSafe, safe.id.String()}, record.Encode(safe.record))
 	}
 	if err != nil {
-		if !slices.Contains(s.stored(), safe) {
+		if !slices.Contains(s.handles(), safe) {
 			safe.log.Close()
 		}
 		return nil, s.explainRefusal(ctx, err)
@@ -137,7 +193,16 @@ func (s *Store) DeleteSafe(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
+	if safe.Joined() {
+		return fmt.Errorf("%w: another owner made it; `safe leave` forgets it here", ErrForbidden)
+	}
 	return safe.commit(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
+		if len(safe.Members()) > 1 {
+			return changes, fmt.Errorf("%w: it has other members; revoke them first", ErrForbidden)
+		}
+		if err := safe.knowsAll(); err != nil {
+			return changes, err
+		}
 		if has, err := tx.HasVersions(ctx); err != nil || has {
 			return changes, cmp.Or(err, ErrNotEmpty)
 		}
@@ -152,35 +217,66 @@ func (s *Store) DeleteSafe(ctx context.Context, name string) error {
 // loadSafes opens the safes that the notes name, and lets go of the others.
 func (s *Store) loadSafes(ctx context.Context) error {
 	s.mu.RLock()
-	before, unborn := s.safes, s.unborn
+	before, formerGuests := s.safes, s.guests
 	s.mu.RUnlock()
-	safes := map[replica.ID]*Safe{}
+	safes, guests := map[replica.ID]*Safe{}, map[replica.ID]*Store{}
 	for name, value := range s.notesOf(noteSafe) {
 		id, _ := replica.ParseID(name)
 		rec, err := record.Decode[safeRecord](value)
 		switch {
-		case err != nil || rec.Erasing:
-		case before[id] != nil:
-			safes[id] = before[id]
-		case unborn != nil && unborn.id == id:
-			safes[id] = unborn
+		case err != nil || len(rec.Erasing) > 0:
+		case rec.Joined != nil:
+			guests[id], err = s.loadGuest(ctx, formerGuests[id], rec)
 		default:
-			safes[id], err = s.openSafe(ctx, id, rec)
+			safes[id], err = s.loadSafe(ctx, before[id], id, rec)
 		}
 		if err != nil {
 			return fmt.Errorf("opening safe %s: %w", name, err)
 		}
 	}
 	s.mu.Lock()
-	s.safes = safes
+	s.safes, s.guests = safes, guests
 	s.mu.Unlock()
 	s.nameSafes()
 	for id, safe := range before {
 		if safes[id] == nil {
-			safe.log.Retire()
+			for _, lane := range safe.lanes() {
+				lane.log.Retire()
+			}
+		}
+	}
+	for id, guest := range formerGuests {
+		if guests[id] == nil {
+			if err := errors.Join(guest.release(), guest.removeDir()); err != nil {
+				s.log.Warn("the index of a safe that was left could not be removed", "error", err)
+			}
 		}
 	}
 	return nil
+}
+
+func (s *Store) loadSafe(ctx context.Context, safe *Safe, id replica.ID, rec safeRecord) (_ *Safe, err error) {
+	s.mu.RLock()
+	if s.unborn != nil && s.unborn.id == id {
+		safe = s.unborn
+	}
+	s.mu.RUnlock()
+	if safe == nil {
+		safe, err = s.openSafe(ctx, id, rec)
+	}
+	if err == nil && rec.Anchor != (roster.Hash{}) && safe.group.Load() == nil {
+		err = safe.joinGroup(ctx, safe.charter(), rec.Anchor)
+	}
+	return safe, err
+}
+
+func (s *Store) loadGuest(ctx context.Context, guest *Store, rec safeRecord) (*Store, error) {
+	if guest == nil {
+		return s.openGuest(ctx, rec)
+	}
+	guest.access.Store(rec.Joined)
+	guest.joined().settings.Store(&index.Settings{Settings: rec.Settings})
+	return guest, nil
 }
 
 // nameSafes lets the newest safe have a name, should a short log show two.
@@ -188,36 +284,14 @@ func (s *Store) nameSafes() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.byName = map[string]*Safe{}
-	for _, safe := range slices.SortedFunc(maps.Values(s.safes), byName) {
+	safes := slices.Collect(maps.Values(s.safes))
+	for _, guest := range s.guests {
+		safes = append(safes, guest.joined())
+	}
+	slices.SortFunc(safes, byName)
+	for _, safe := range safes {
 		if !safe.settings.Load().Deleted {
 			s.byName[safe.Name()] = safe
 		}
 	}
-}
-
-// startErasing marks a deleted safe whose segments have all been collected.
-func (s *Store) startErasing(ctx context.Context, safe *Safe) error {
-	rec := safe.record
-	rec.Erasing = true
-	return s.setNote(ctx, noteKey{noteSafe, safe.id.String()}, record.Encode(rec))
-}
-
-// erase removes what is left of such safes, and then their records.
-func (s *Store) erase(ctx context.Context) error {
-	var errs []error
-	for name, value := range s.notesOf(noteSafe) {
-		if rec, err := record.Decode[safeRecord](value); err != nil || !rec.Erasing {
-			continue
-		}
-		id, _ := replica.ParseID(name)
-		err := s.replica.Erase(ctx, id)
-		if err == nil {
-			err = s.db.Update(ctx, id, func(tx *index.Tx) error { return tx.Wipe(ctx) })
-		}
-		if err == nil {
-			err = s.setNote(ctx, noteKey{noteSafe, name}, nil)
-		}
-		errs = append(errs, err)
-	}
-	return errors.Join(errs...)
 }

@@ -23,6 +23,8 @@ type Status struct {
 	Found    bool     `json:"found"`
 	ReadOnly string   `json:"read_only"` // why, if it is
 	Problems []string `json:"problems"`
+	// Notices are worth knowing, and no fault of this store: see SyncReport.Ignored.
+	Notices []string `json:"notices"`
 }
 
 // Degraded says whether anything needs attention.
@@ -40,7 +42,13 @@ func (s *Store) Status(ctx context.Context) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
-	status := Status{Segments: survey.Health, Safes: len(s.Safes()), Tolerance: survey.Tolerance, Found: s.state.log.Status().Seq > 0}
+	status := Status{Segments: survey.Health, Safes: len(s.Safes()), Tolerance: survey.Tolerance, Notices: []string{}}
+	status.Found = s.host != nil || s.state.log.Status().Seq > 0
+	for _, g := range s.groups() {
+		for _, ignored := range g.report.Load().Ignored {
+			status.Notices = append(status.Notices, "safe "+g.own.title()+": ignored: "+ignored)
+		}
+	}
 	status.ReadOnly, status.Problems = s.logProblems()
 	planned := 0
 	for _, policy := range s.policies {
@@ -56,7 +64,10 @@ func (s *Store) Status(ctx context.Context) (Status, error) {
 	if status.Backends, err = s.replica.Backends(ctx); err != nil {
 		return Status{}, err
 	}
-	status.LostObjects, err = s.lostObjects(ctx, survey.LostShapes)
+	if status.LostObjects, err = s.lostObjects(ctx, survey.LostShapes); err != nil {
+		return Status{}, err
+	}
+	err = s.addGuests(ctx, &status)
 	return status, err
 }
 
@@ -73,12 +84,17 @@ func (s *Store) logProblems() (readOnly string, problems []string) {
 			problems = append(problems, "safe "+safe.title()+": "+problem)
 		}
 	}
+	for _, g := range s.groups() {
+		for _, problem := range g.report.Load().Problems {
+			problems = append(problems, "safe "+g.own.title()+": "+problem)
+		}
+	}
 	return readOnly, problems
 }
 
 func (s *Store) lostObjects(ctx context.Context, shapes []replica.ID) ([]string, error) {
 	titles, lost := map[replica.ID]string{}, map[string]bool{}
-	for _, safe := range s.stored() {
+	for _, safe := range s.allLanes() {
 		titles[safe.id] = safe.title()
 	}
 	for _, shape := range shapes {

@@ -16,9 +16,11 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/seal"
+	"github.com/p2cstore/p2cstore/safe/internal/zip"
 )
 
 // Options configure a Store.
@@ -41,6 +43,10 @@ type Options struct {
 	OfflineGrace     time.Duration // before an offline backend's shards are rebuilt elsewhere
 	AbandonedUploads time.Duration // before an idle upload is dropped; 0 is never
 
+	// Connect returns the driver for a mirror of a joined safe, without waiting
+	// for the network, and stays its owner. nil reaches folders only.
+	Connect func(Mirror) (backends.Backend, error)
+
 	Logger *slog.Logger     // nil is silence
 	Now    func() time.Time // nil is the system's clock
 
@@ -51,28 +57,37 @@ type Options struct {
 type Store struct {
 	options  Options
 	identity ed25519.PrivateKey
+	me       MemberID
 	policies []string
 	db       *index.DB
 	replica  *replica.Store
 	log      *slog.Logger
 	now      func() time.Time
 	frames   sync.Pool
+	codec    *zip.Codec
 
 	// state is the safe that lists the others, and holds the owner's notes.
 	state *Safe
 	// recovering is set if this index was made to continue existing logs.
 	recovering bool
 
+	// Only a guest has these, and it has no state.
+	host       *Store
+	access     atomic.Pointer[access]
+	connecting sync.Mutex
+	connected  map[replica.ID]string // the location of each
+
 	mu     sync.RWMutex
+	guests map[replica.ID]*Store // by the id of their safe
 	notes  map[noteKey][]byte
 	safes  map[replica.ID]*Safe // with the deleted ones that are not erased yet
 	byName map[string]*Safe
 	unborn *Safe // the one being created
 
-	creating, settling, repairing, collecting turn
+	creating, settling, repairing, collecting, previewing turn
 
-	lastRequest atomic.Int64 // Unix nanoseconds
-	hurried     atomic.Int32 // users waiting for background work to get out of the way
+	lastRequest *atomic.Int64 // Unix nanoseconds
+	hurried     atomic.Int32  // users waiting for background work to get out of the way
 }
 
 // home is what an index says of itself.
@@ -87,17 +102,37 @@ const (
 )
 
 // Open opens the index. It asks no backend: call Attach and Sync next.
-func Open(ctx context.Context, o Options) (_ *Store, err error) {
+func Open(ctx context.Context, o Options) (*Store, error) {
 	if o.Key.secret == nil {
 		return nil, errors.New("no recovery key was given")
 	}
 	if o.Now == nil {
 		o.Now = time.Now
 	}
+	s, err := newStore(ctx, o, nil, o.Key.stateID())
+	if err != nil {
+		return nil, err
+	}
+	if s.state, err = s.openSafe(ctx, o.Key.stateID(), safeRecord{Secret: o.Key.derive("state secret")}); err != nil {
+		s.state = nil
+	} else {
+		err = s.loadNotes(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.release())
+	}
+	return s, nil
+}
+
+// newStore opens an index, and a pool for the backends that have an owner's markers.
+func newStore(ctx context.Context, o Options, host *Store, markers replica.ID) (*Store, error) {
 	s := &Store{
-		options: o, identity: o.Key.Identity(), log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), now: o.Now,
-		safes:    map[replica.ID]*Safe{},
-		creating: newTurn(), settling: newTurn(), repairing: newTurn(), collecting: newTurn(),
+		options: o, host: host, identity: o.Key.Identity(), me: o.Key.ID(), log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), now: o.Now,
+		safes: map[replica.ID]*Safe{}, connected: map[replica.ID]string{}, codec: new(zip.Codec), lastRequest: new(atomic.Int64),
+		creating: newTurn(), settling: newTurn(), repairing: newTurn(), collecting: newTurn(), previewing: newTurn(),
+	}
+	if host != nil {
+		s.codec, s.lastRequest, s.previewing = host.codec, host.lastRequest, host.previewing
 	}
 	s.frames.New = func() any { return new(frameBuffer) }
 	policies, err := o.policies()
@@ -113,13 +148,13 @@ func Open(ctx context.Context, o Options) (_ *Store, err error) {
 	if s.db, err = index.Open(ctx, filepath.Join(o.Dir, "index.db")); err != nil {
 		return nil, err
 	}
-	if err := s.load(ctx, policies); err != nil {
+	if err := s.load(ctx, policies, markers); err != nil {
 		return nil, errors.Join(err, s.release())
 	}
 	return s, nil
 }
 
-func (s *Store) load(ctx context.Context, policies []replica.Policy) error {
+func (s *Store) load(ctx context.Context, policies []replica.Policy, markers replica.ID) error {
 	o, owner := s.options, s.options.Key.stateID()
 	h, err := loadValue[home](ctx, s.db, replica.ID{}, keyHome)
 	if err == nil && h.Owner == (replica.ID{}) {
@@ -134,8 +169,12 @@ func (s *Store) load(ctx context.Context, policies []replica.Policy) error {
 	}
 	s.recovering = h.Recovering
 
+	var beside *replica.Store
+	if s.host != nil {
+		beside = s.host.replica
+	}
 	s.replica, err = replica.Open(replica.Options{
-		Owner: owner, Dir: o.Dir, Catalog: catalog{s.db, s}, Policies: policies,
+		Owner: markers, Beside: beside, Dir: o.Dir, Catalog: catalog{s.db, s}, Policies: policies,
 		Memory: o.Memory, CacheSize: o.CacheSize, CacheMaxAge: o.CacheMaxAge, OfflineGrace: o.OfflineGrace,
 		Logger: s.log, Now: s.now, Random: o.random,
 	})
@@ -147,10 +186,18 @@ func (s *Store) load(ctx context.Context, policies []replica.Policy) error {
 		return err
 	}
 	s.replica.RestoreStandings(standings)
-	if s.state, err = s.openSafe(ctx, owner, safeRecord{Secrets: [][]byte{o.Key.derive("state secret")}}); err != nil {
-		return err
+	return nil
+}
+
+// writable says why nothing may be changed on the backends.
+func (s *Store) writable() error {
+	if s.host == nil {
+		return s.state.log.Status().Writable()
 	}
-	return s.loadNotes(ctx)
+	if s.joined().group.Load().role() == "" {
+		return errRemoved
+	}
+	return nil
 }
 
 // Attach adds backends. One whose Location is attached already is ignored.
@@ -166,17 +213,21 @@ func (s *Store) Close() error {
 }
 
 func (s *Store) release() error {
-	if s.state != nil {
-		var closing sync.WaitGroup
-		for _, safe := range s.withState() {
-			closing.Go(safe.log.Close)
-		}
-		closing.Wait()
+	var errs []error
+	for _, guest := range s.allGuests() {
+		errs = append(errs, guest.Close())
 	}
+	var closing sync.WaitGroup
+	for _, lane := range append(s.allLanes(), s.state) {
+		if lane != nil {
+			closing.Go(lane.log.Close)
+		}
+	}
+	closing.Wait()
 	if s.replica != nil {
 		s.replica.Close()
 	}
-	return s.db.Close()
+	return errors.Join(append(errs, s.db.Close())...)
 }
 
 func (s *Store) saveStandings(ctx context.Context) error {
@@ -191,11 +242,11 @@ func saveValue[T any](ctx context.Context, db *index.DB, safe replica.ID, key st
 	return db.Update(ctx, safe, func(tx *index.Tx) error { return index.Save(ctx, tx, key, value) })
 }
 
-// A frameBuffer holds a frame as plaintext, with a byte of look-ahead, and sealed.
-type frameBuffer struct {
-	plain  [seal.FrameSize + 1]byte
-	sealed [seal.SealedFrameSize]byte
-}
+// A frameBuffer holds two frames. A write has one as plaintext, with a byte of look-ahead, and one sealed.
+type frameBuffer [2 * seal.SealedFrameSize]byte
+
+func (b *frameBuffer) plain() []byte  { return b[:seal.FrameSize+1] }
+func (b *frameBuffer) sealed() []byte { return b[seal.SealedFrameSize:][:0] }
 
 // A turn is a lock that can be given up waiting for.
 type turn chan struct{}

@@ -2,12 +2,14 @@ package safe
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/p2cstore/p2cstore/internal/parallel"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
@@ -17,7 +19,7 @@ import (
 // marks new backends and deletes what has expired. Backends that are down are
 // no error: see Status.
 func (s *Store) Sync(ctx context.Context) error {
-	if s.state.log.Status().Proven {
+	if s.host == nil && s.state.log.Status().Proven || s.host != nil && s.joined().knowsAll() == nil {
 		s.replica.Probe(ctx)
 	} else {
 		s.replica.ProbePatiently(ctx)
@@ -25,38 +27,51 @@ func (s *Store) Sync(ctx context.Context) error {
 	if err := s.catchUp(ctx, func(journal.Status) bool { return true }); err != nil {
 		return err
 	}
-	for _, step := range []func(context.Context) error{s.settle, s.updateAllMirrors, s.expireAll} {
+	for _, step := range []func(context.Context) error{s.settle, s.updateAllMirrors, s.announceMirrors, s.expireAll} {
 		if err := step(ctx); err != nil && !passing(err) {
 			return err
 		}
 	}
-	return ctx.Err()
+	guests := s.allGuests()
+	errs := make([]error, len(guests))
+	parallel.Each(guests, func(i int, guest *Store) { errs[i] = guest.Sync(ctx) })
+	return cmp.Or(ctx.Err(), errors.Join(errs...))
 }
 
 // passing says whether an error is one that Status shows, and time may mend.
 func passing(err error) bool {
-	return errors.Is(err, replica.ErrUnavailable) || errors.Is(err, ErrReadOnly)
+	return errors.Is(err, replica.ErrUnavailable) || errors.Is(err, ErrReadOnly) || errors.Is(err, ErrForbidden)
 }
 
 func (s *Store) catchUp(ctx context.Context, due func(journal.Status) bool) error {
+	catchUp := func(safe *Safe) error {
+		if !due(safe.log.Status()) {
+			return nil
+		}
+		g := safe.group.Load()
+		if g == nil {
+			return safe.named(safe.log.CatchUp(ctx))
+		}
+		if err := g.sync(ctx, SyncOptions{}); !passing(err) {
+			return safe.named(err)
+		}
+		return nil
+	}
+	if s.host != nil {
+		return catchUp(s.joined())
+	}
 	// A marker shows that this owner has been here, whatever the caller believes.
 	if state := s.state.log.Status(); !state.Proven && !s.recovering && state.Seq == 0 && len(s.replica.Mirrors()) == 0 {
 		if err := s.state.log.Begin(ctx); err != nil {
 			return err
 		}
 	}
-	catchUp := func(safe *Safe) error {
-		if !due(safe.log.Status()) {
-			return nil
-		}
-		return safe.named(safe.log.CatchUp(ctx))
-	}
 	if err := catchUp(s.state); err != nil {
 		return err
 	}
 	var safes errgroup.Group
 	safes.SetLimit(4)
-	for _, safe := range s.stored() {
+	for _, safe := range s.handles() {
 		safes.Go(func() error { return catchUp(safe) })
 	}
 	return safes.Wait()
@@ -72,6 +87,9 @@ func (s *Safe) named(err error) error {
 
 // settle marks the new backends, and brings the owner's log up to date with them.
 func (s *Store) settle(ctx context.Context) error {
+	if s.host != nil { // The backends are the creator's to mark.
+		return nil
+	}
 	if err := s.settling.take(ctx); err != nil {
 		return err
 	}
@@ -102,12 +120,23 @@ func (s *Store) settle(ctx context.Context) error {
 }
 
 func (s *Store) updateAllMirrors(ctx context.Context) error {
-	if s.state.log.Status().ReadOnly != "" {
-		return nil
+	if s.writable() != nil {
+		return nil //nolint:nilerr // Status says why.
 	}
 	var errs []error
 	for _, safe := range s.withState() {
 		errs = append(errs, safe.named(safe.updateMirrors(ctx)))
+	}
+	return errors.Join(errs...)
+}
+
+// announceMirrors tells the members of this owner's safes what has become of its backends.
+func (s *Store) announceMirrors(ctx context.Context) error {
+	var errs []error
+	for _, g := range s.groups() {
+		if g.changedMirrors() != nil {
+			errs = append(errs, g.own.named(g.sync(ctx, SyncOptions{})))
+		}
 	}
 	return errors.Join(errs...)
 }
@@ -126,7 +155,12 @@ func (s *Store) AcceptLoss(ctx context.Context) error {
 	if err := accept(s.state); err != nil {
 		return err
 	}
-	for _, safe := range s.stored() {
+	for _, safe := range s.handles() {
+		if g := safe.group.Load(); g != nil { // Its keys and lanes come first.
+			if err := g.acceptLoss(ctx); err != nil {
+				return safe.named(err)
+			}
+		}
 		if err := accept(safe); err != nil {
 			return err
 		}

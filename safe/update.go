@@ -2,6 +2,7 @@ package safe
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
@@ -22,6 +23,12 @@ func (s *Safe) Update(ctx context.Context, name string, o UpdateOptions, change 
 		v, latest, err := lookup(ctx, tx.View, name, o.Version)
 		if err != nil {
 			return changes, err
+		}
+		if s.Manifest().AppendOnly {
+			return changes, errAppendOnly
+		}
+		if !s.owns(v) {
+			return changes, fmt.Errorf("%w: only the member who added a version can change it", ErrForbidden)
 		}
 		was := v.Info.Attributes
 		object = s.object(v, latest)

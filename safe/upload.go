@@ -211,7 +211,7 @@ func joinParts(u record.Upload, stored []record.Part, chosen []Part) (record.Ver
 		v.Info.Size += part.Info.Size
 		v.Body.Slices, v.Body.Parts = append(v.Body.Slices, part.Slices...), append(v.Body.Parts, part.Info)
 	}
-	if v.Info.Size > maxObjectSize {
+	if v.Info.Size > record.MaxObjectSize {
 		return v, ErrTooLarge
 	}
 	v.Info.ETag = fmt.Sprintf("%x-%d", sums.Sum(nil), len(chosen))

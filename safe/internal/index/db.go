@@ -162,7 +162,8 @@ func (db *DB) take(ctx context.Context, idle, unopened chan *conn) (*conn, error
 // A View reads one safe's records.
 type View struct {
 	*conn
-	safe ID
+	safe ID // the lane's id, which is the safe's own unless that is shared
+	lane Lane
 }
 
 // Read runs a query that is one statement. It must not use db again.
@@ -173,7 +174,7 @@ func Read[T any](ctx context.Context, db *DB, safe ID, query func(View) (T, erro
 		return none, err
 	}
 	defer func() { db.readers <- c }()
-	return query(View{c, safe})
+	return query(View{c, safe, only(safe)})
 }
 
 // ReadTogether is Read for several statements that must see one state.
@@ -204,5 +205,5 @@ func (db *DB) Snapshot(ctx context.Context, safe ID) (_ View, release func(), er
 		release()
 		return View{}, nil, err
 	}
-	return View{c, safe}, release, nil
+	return View{c, safe, only(safe)}, release, nil
 }

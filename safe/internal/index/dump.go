@@ -6,7 +6,7 @@ import (
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
-// Dump hands over changes that build the safe's present state from nothing.
+// Dump hands over changes that build the lane's present state from nothing.
 func (v View) Dump(ctx context.Context, place func(record.PlacementChange) error, name func(record.NameChange) error) error {
 	if err := v.dumpPlacement(ctx, place); err != nil {
 		return err
@@ -31,8 +31,14 @@ func (v View) Dump(ctx context.Context, place func(record.PlacementChange) error
 			"SELECT record FROM parts WHERE safe = ?", v.safe[:])
 	}
 	if err == nil {
-		err = scan(ctx, v, scanVersion, func(version record.Version) error { return name(record.NameChange{Version: &version}) },
-			selectVersion+"ORDER BY name, id DESC", v.safe[:])
+		err = scan(ctx, v, scanKey, func(key record.Key) error { return name(record.NameChange{Tombstone: &key}) },
+			"SELECT name, id FROM tombstones WHERE safe = ? AND lane = ?", v.lane.names(), v.lane.column())
+	}
+	for _, place := range [][]byte{v.lane.names(), v.lane.hidden()} {
+		if err == nil {
+			err = scan(ctx, v, scanVersion, func(version record.Version) error { return name(record.NameChange{Version: &version}) },
+				selectVersion+"AND lane = ? ORDER BY name, id DESC", place, v.lane.column())
+		}
 	}
 	return err
 }
@@ -43,8 +49,8 @@ func (v View) dumpPlacement(ctx context.Context, place func(record.PlacementChan
 		err = place(record.PlacementChange{Mirrors: &mirrors})
 	}
 	if err == nil {
-		err = scan(ctx, v, scanRecord[record.Member], func(m record.Member) error { return place(record.PlacementChange{Member: &m}) },
-			"SELECT record FROM members WHERE safe = ?", v.safe[:])
+		err = scan(ctx, v, scanRecord[record.Pin], func(p record.Pin) error { return place(record.PlacementChange{Pin: &p}) },
+			"SELECT record FROM pins WHERE safe = ?", v.safe[:])
 	}
 	if err == nil {
 		err = scan(ctx, v, scanSegment, func(s Segment) error {

@@ -18,15 +18,16 @@ type Segment struct {
 	Condemned int64 // since when, in Unix nanoseconds, or 0
 }
 
-const segmentColumns = "segments.safe, live, condemned, faults, record"
+const segmentColumns = "segments.safe, live, condemned, faults, is_foreign, record"
 
 func scanSegment(rows *sql.Rows) (Segment, error) { return scanSegmentAnd(rows) }
 
 func scanSegmentAnd(rows *sql.Rows, more ...any) (s Segment, err error) {
 	var safe ID
 	var faults []byte
-	err = rows.Scan(append([]any{into(&safe), &s.Live, &s.Condemned, &faults, decoded(&s.Segment)}, more...)...)
-	s.Safe = safe
+	var foreign bool
+	err = rows.Scan(append([]any{into(&safe), &s.Live, &s.Condemned, &faults, &foreign, decoded(&s.Segment)}, more...)...)
+	s.Safe, s.Foreign = safe, foreign
 	for _, layout := range s.Layouts {
 		for i := 0; i < len(layout.Shards) && len(faults) > 0; i, faults = i+1, faults[1:] {
 			layout.Shards[i].Fault = replica.Fault(faults[0])
@@ -81,7 +82,7 @@ func (tx *Tx) putSegment(ctx context.Context, segment replica.Segment) error {
 	encoded := encode(tx, segment)
 	now := Segment{}
 	now.Segment, _ = record.Decode[replica.Segment](encoded) // A copy, without the caller's faults.
-	now.Safe = tx.safe
+	now.Safe, now.Foreign = tx.safe, tx.lane.Foreign
 	was, err := tx.View.Segment(ctx, segment.ID)
 	switch {
 	case errors.Is(err, ErrNone):
@@ -90,11 +91,11 @@ func (tx *Tx) putSegment(ctx context.Context, segment replica.Segment) error {
 		now.Live, err = one(ctx, tx.conn, scanValue[int64],
 			"SELECT coalesce(sum(length), 0) FROM extents INDEXED BY extents_by_segment WHERE safe = ? AND segment = ?", tx.safe[:], segment.ID[:])
 		if err == nil {
-			err = tx.exec(ctx, "INSERT INTO segments VALUES (?, ?, ?, 0, NULL, 0, x'', ?)", tx.safe[:], segment.ID[:], segment.Size, encoded)
+			err = tx.exec(ctx, "INSERT INTO segments VALUES (?, ?, ?, 0, NULL, 0, x'', ?, ?)", tx.safe[:], segment.ID[:], segment.Size, encoded, now.Foreign)
 		}
 	case err == nil:
 		tx.Obsolete += int64(len(encoded))
-		now.Live, now.Condemned = was.Live, was.Condemned
+		now.Live, now.Condemned, now.Foreign = was.Live, was.Condemned, was.Foreign
 		for _, old := range was.Held() {
 			setFault(now, old.Name, old.Fault)
 		}

@@ -123,7 +123,7 @@ func (db *DB) SetFault(ctx context.Context, fault replica.Fault, shards ...repli
 	for shards := range slices.Chunk(shards, 1000) {
 		err := db.Update(ctx, ID{}, func(tx *Tx) error {
 			for _, shard := range shards {
-				segment, err := View{tx.conn, shard.Safe}.Segment(ctx, shard.Segment)
+				segment, err := tx.In(only(shard.Safe)).Segment(ctx, shard.Segment)
 				if was := segment.shape(); err == nil && segment.Condemned == 0 && setFault(segment, shard.Name, fault) {
 					stand++
 					err = tx.restate(ctx, was, segment)

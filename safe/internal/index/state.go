@@ -84,6 +84,11 @@ func (tx *Tx) putNote(ctx context.Context, note record.Note) error {
 	return tx.exec(ctx, "INSERT INTO notes VALUES (?, ?, ?, ?)", tx.safe[:], blob(note.Kind), blob(note.Name), encode(tx, note))
 }
 
+// Pins returns where the lane's former writers were stopped.
+func (v View) Pins(ctx context.Context) ([]record.Pin, error) {
+	return all(ctx, v.conn, scanRecord[record.Pin], "SELECT record FROM pins WHERE safe = ?", v.safe[:])
+}
+
 // A LogBlob is one of the blobs that make up a log.
 type LogBlob struct {
 	Name string
@@ -106,4 +111,9 @@ func (tx *Tx) AddLogBlob(ctx context.Context, b LogBlob) error {
 // DropLogBlob notes that the log no longer needs a blob.
 func (tx *Tx) DropLogBlob(ctx context.Context, name string) error {
 	return tx.exec(ctx, "DELETE FROM log_blobs WHERE safe = ? AND name = ?", tx.safe[:], name)
+}
+
+// DropLogBlobs is DropLogBlob for all of them.
+func (tx *Tx) DropLogBlobs(ctx context.Context) error {
+	return tx.exec(ctx, "DELETE FROM log_blobs WHERE safe = ?", tx.safe[:])
 }

@@ -37,7 +37,7 @@ func (db *DB) Begin(ctx context.Context, safe ID) (*Tx, error) {
 		db.writer <- c
 		return nil, err
 	}
-	return &Tx{View: View{c, safe}, db: db, liveness: map[ID]int64{}}, nil
+	return &Tx{View: View{c, safe, only(safe)}, db: db, liveness: map[ID]int64{}}, nil
 }
 
 // Update runs change in a transaction of its own.
@@ -135,8 +135,9 @@ func (tx *Tx) applyPlacement(ctx context.Context, c record.PlacementChange) erro
 		return tx.dropContent(ctx, *c.DropContent)
 	case c.Mirrors != nil:
 		return Save(ctx, tx, keyMirrors, *c.Mirrors)
-	case c.Member != nil:
-		return tx.exec(ctx, "INSERT OR REPLACE INTO members VALUES (?, ?, ?)", tx.safe[:], c.Member.Key, record.Encode(c.Member))
+	case c.Pin != nil:
+		return tx.exec(ctx, "INSERT INTO pins VALUES (?, ?, ?) ON CONFLICT (safe, stream) DO UPDATE SET record = excluded.record",
+			tx.safe[:], blob(string(c.Pin.Stream)), record.Encode(c.Pin))
 	}
 	return errEmptyChange
 }
@@ -159,11 +160,15 @@ func (tx *Tx) applyName(ctx context.Context, c record.NameChange) error {
 		return tx.changeSettings(ctx, func(s *Settings) { s.Deleted = true })
 	case c.Note != nil:
 		return tx.putNote(ctx, *c.Note)
+	case c.Tombstone != nil:
+		return tx.putTombstone(ctx, *c.Tombstone)
+	case c.DropTombstone != nil:
+		return tx.dropTombstone(ctx, *c.DropTombstone)
 	}
 	return errEmptyChange
 }
 
-// Wipe drops all of the safe's records.
+// Wipe drops all of the lane's records.
 func (tx *Tx) Wipe(ctx context.Context) error {
 	for {
 		ids, err := all(ctx, tx.conn, scanID, "SELECT id FROM segments WHERE safe = ? LIMIT 1000", tx.safe[:])
@@ -179,7 +184,10 @@ func (tx *Tx) Wipe(ctx context.Context) error {
 			}
 		}
 	}
-	for _, table := range []string{"state", "log_blobs", "members", "notes", "versions", "uploads", "parts", "refs", "extents"} {
+	if err := tx.wipeVersions(ctx); err != nil {
+		return err
+	}
+	for _, table := range []string{"state", "log_blobs", "pins", "notes", "uploads", "parts", "refs", "extents"} {
 		if err := tx.exec(ctx, "DELETE FROM "+table+" WHERE safe = ?", tx.safe[:]); err != nil {
 			return err
 		}

@@ -9,43 +9,48 @@ import (
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
-const selectVersion = "SELECT name, id, info, body FROM versions WHERE safe = ? "
+const selectVersion = "SELECT name, id, lane, info, body FROM versions WHERE safe = ? "
 
 func scanVersion(rows *sql.Rows) (v record.Version, err error) {
-	err = rows.Scan(&v.Key.Name, into(&v.Key.ID), decoded(&v.Info), decoded(&v.Body))
+	err = rows.Scan(&v.Key.Name, into(&v.Key.ID), into(&v.Lane), decoded(&v.Info), decoded(&v.Body))
 	return v, err
 }
 
 // Latest returns a name's newest version, which may be a delete marker.
 func (v View) Latest(ctx context.Context, name string) (record.Version, error) {
-	return one(ctx, v.conn, scanVersion, selectVersion+"AND name = ? ORDER BY id DESC LIMIT 1", v.safe[:], blob(name))
+	return one(ctx, v.conn, scanVersion, selectVersion+"AND name = ? ORDER BY id DESC LIMIT 1", v.lane.names(), blob(name))
 }
 
 // LatestID returns the id of a name's newest version.
 func (v View) LatestID(ctx context.Context, name string) (ID, error) {
-	return one(ctx, v.conn, scanID, "SELECT id FROM versions WHERE safe = ? AND name = ? ORDER BY id DESC LIMIT 1", v.safe[:], blob(name))
+	return one(ctx, v.conn, scanID, "SELECT id FROM versions WHERE safe = ? AND name = ? ORDER BY id DESC LIMIT 1", v.lane.names(), blob(name))
 }
 
 // Version returns one version.
 func (v View) Version(ctx context.Context, key record.Key) (record.Version, error) {
-	return one(ctx, v.conn, scanVersion, selectVersion+"AND name = ? AND id = ?", v.safe[:], blob(key.Name), key.ID[:])
+	return one(ctx, v.conn, scanVersion, selectVersion+"AND name = ? AND id = ?", v.lane.names(), blob(key.Name), key.ID[:])
 }
 
 // NullVersion returns the version that was written while versioning was off.
 func (v View) NullVersion(ctx context.Context, name string) (record.Version, error) {
-	return one(ctx, v.conn, scanVersion, selectVersion+"AND name = ? AND is_null = 1 ORDER BY id DESC LIMIT 1", v.safe[:], blob(name))
+	return one(ctx, v.conn, scanVersion, selectVersion+"AND name = ? AND is_null = 1 ORDER BY id DESC LIMIT 1", v.lane.names(), blob(name))
+}
+
+// NullVersions is NullVersion for a shared safe, where members may each have written one at the same time.
+func (v View) NullVersions(ctx context.Context, name string) ([]record.Version, error) {
+	return all(ctx, v.conn, scanVersion, selectVersion+"AND name = ? AND is_null = 1", v.lane.names(), blob(name))
 }
 
 // WithHash returns versions by the SHA-256 of their content.
 func (v View) WithHash(ctx context.Context, sha256 []byte, limit int) ([]record.Version, error) {
-	return all(ctx, v.conn, scanVersion, selectVersion+"AND sha256 = ? LIMIT ?", v.safe[:], sha256, limit)
+	return all(ctx, v.conn, scanVersion, selectVersion+"AND sha256 = ? LIMIT ?", v.lane.names(), sha256, limit)
 }
 
-// Expired returns versions whose time has come, and that no lock holds.
+// Expired returns the lane's versions whose time has come, and that no lock holds.
 func (v View) Expired(ctx context.Context, now time.Time, limit int) ([]record.Version, error) {
 	return all(ctx, v.conn, scanVersion,
-		"SELECT name, id, info, body FROM versions INDEXED BY versions_by_expiry WHERE expires <= ? AND safe = ? LIMIT ?",
-		now.UnixMilli(), v.safe[:], limit)
+		"SELECT name, id, lane, info, body FROM versions INDEXED BY versions_by_expiry WHERE expires <= ? AND safe = ? AND lane = ? LIMIT ?",
+		now.UnixMilli(), v.lane.names(), v.lane.column(), limit)
 }
 
 // SafesWithExpired returns the safes for which Expired has something.
@@ -55,32 +60,20 @@ func (v View) SafesWithExpired(ctx context.Context, now time.Time) ([]ID, error)
 
 // Covers says whether a version is the latest of its name, and not the only one.
 func (v View) Covers(ctx context.Context, key record.Key) (bool, error) {
-	ids, err := all(ctx, v.conn, scanID, "SELECT id FROM versions WHERE safe = ? AND name = ? ORDER BY id DESC LIMIT 2", v.safe[:], blob(key.Name))
+	ids, err := all(ctx, v.conn, scanID, "SELECT id FROM versions WHERE safe = ? AND name = ? ORDER BY id DESC LIMIT 2", v.lane.names(), blob(key.Name))
 	return len(ids) == 2 && ids[0] == key.ID, err
 }
 
 // HasVersions says whether the safe holds any version or delete marker.
 func (v View) HasVersions(ctx context.Context) (bool, error) {
-	return v.exists(ctx, "SELECT 1 FROM versions WHERE safe = ? LIMIT 1", v.safe[:])
+	return v.exists(ctx, "SELECT 1 FROM versions WHERE safe = ? LIMIT 1", v.lane.names())
 }
 
 func (tx *Tx) putVersion(ctx context.Context, v record.Version) error {
-	name := blob(v.Key.Name)
-	latest, err := tx.LatestID(ctx, v.Key.Name)
-	first := errors.Is(err, ErrNone)
-	if ignoreNone(err) != nil {
+	place, listed, err := tx.makeRoom(ctx, v.Key)
+	if err != nil {
 		return err
 	}
-	newest := first || v.Key.ID.Compare(latest) >= 0
-	if !first && v.Key.ID.Compare(latest) <= 0 {
-		err = ignoreNone(tx.deleteVersion(ctx, v.Key))
-	} else if !first {
-		err = tx.exec(ctx, "UPDATE versions SET listed = 0 WHERE safe = ? AND name = ? AND id = ?", tx.safe[:], name, latest[:])
-	}
-	if ignoreNone(err) != nil {
-		return err
-	}
-
 	var sha256 sql.Null[[]byte]
 	if len(v.Info.SHA256) > 0 {
 		sha256 = sql.Null[[]byte]{V: v.Info.SHA256, Valid: true}
@@ -89,31 +82,55 @@ func (tx *Tx) putVersion(ctx context.Context, v record.Version) error {
 	if at, ok := v.Info.Attributes.ExpiresAt(); ok {
 		expires = sql.NullInt64{Int64: at.UnixMilli() + 1, Valid: true} // Never early.
 	}
-	tx.Written += int64(len(name))
-	err = tx.exec(ctx, "INSERT INTO versions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", tx.safe[:], name, v.Key.ID[:],
-		v.Info.Null, v.Info.DeleteMarker, newest && !v.Info.DeleteMarker, sha256, expires, encode(tx, v.Info), encode(tx, v.Body))
+	tx.Written += int64(len(v.Key.Name))
+	err = tx.exec(ctx, "INSERT INTO versions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", place, blob(v.Key.Name), v.Key.ID[:],
+		v.Info.Null, v.Info.DeleteMarker, listed && !v.Info.DeleteMarker, sha256, expires, encode(tx, v.Info), encode(tx, v.Body), tx.lane.column())
 	if err != nil {
 		return err
 	}
 	return tx.addRefs(ctx, Ref{v.Key, 0}, v.Body.Slices)
 }
 
-func (tx *Tx) dropVersion(ctx context.Context, key record.Key) error {
-	if err := tx.deleteVersion(ctx, key); err != nil {
-		return ignoreNone(err)
+// makeRoom clears the way for a version, and says where it goes and whether it is the latest there.
+func (tx *Tx) makeRoom(ctx context.Context, key record.Key) (place []byte, latest bool, _ error) {
+	if hidden, err := tx.hasTombstone(ctx, key); err != nil || hidden {
+		return tx.lane.hidden(), false, errors.Join(err, ignoreNone(tx.deleteVersion(ctx, tx.lane.hidden(), key)))
 	}
-	return tx.exec(ctx, `UPDATE versions SET listed = 1 - is_marker WHERE safe = ?1 AND name = ?2
-		AND id = (SELECT id FROM versions WHERE safe = ?1 AND name = ?2 ORDER BY id DESC LIMIT 1)`, tx.safe[:], blob(key.Name))
+	place = tx.lane.names()
+	newest, err := tx.LatestID(ctx, key.Name)
+	switch order := key.ID.Compare(newest); {
+	case err != nil:
+		return place, true, ignoreNone(err)
+	case order <= 0:
+		return place, order == 0, ignoreNone(tx.deleteVersion(ctx, place, key))
+	}
+	return place, true, tx.exec(ctx, "UPDATE versions SET listed = 0 WHERE safe = ? AND name = ? AND id = ?", place, blob(key.Name), newest[:])
 }
 
-func (tx *Tx) deleteVersion(ctx context.Context, key record.Key) error {
+func (tx *Tx) dropVersion(ctx context.Context, key record.Key) error {
+	err := tx.deleteVersion(ctx, tx.lane.names(), key)
+	if errors.Is(err, ErrNone) {
+		return ignoreNone(tx.deleteVersion(ctx, tx.lane.hidden(), key))
+	} else if err != nil {
+		return err
+	}
+	return tx.listLatest(ctx, key.Name)
+}
+
+func (tx *Tx) listLatest(ctx context.Context, name string) error {
+	return tx.exec(ctx, `UPDATE versions SET listed = 1 - is_marker WHERE safe = ?1 AND name = ?2
+		AND id = (SELECT id FROM versions WHERE safe = ?1 AND name = ?2 ORDER BY id DESC LIMIT 1)`, tx.lane.names(), blob(name))
+}
+
+// deleteVersion cannot reach another lane's.
+func (tx *Tx) deleteVersion(ctx context.Context, place []byte, key record.Key) error {
 	body, err := one(ctx, tx.conn, func(rows *sql.Rows) (body record.Body, err error) {
 		var size int64
 		err = rows.Scan(decoded(&body), &size)
 		tx.Obsolete += size
 		return body, err
-	}, "DELETE FROM versions WHERE safe = ? AND name = ? AND id = ? RETURNING body, length(name) + length(info) + length(body)",
-		tx.safe[:], blob(key.Name), key.ID[:])
+	}, "DELETE FROM versions WHERE safe = ? AND name = ? AND id = ? AND lane = ? RETURNING body, length(name) + length(info) + length(body)",
+		place, blob(key.Name), key.ID[:], tx.lane.column())
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -12,7 +13,8 @@ import (
 const (
 	overtakenReason = "another home has continued this log, and what was written here since is set aside; " +
 		"copy out what you need, then use the other home or recover into a new one"
-	behindReason = "the log has newer entries than could be read"
+	unprovenReason = "the log has not been read from enough mirrors yet"
+	behindReason   = "the log has newer entries than could be read"
 )
 
 // CatchUp applies what the mirrors hold and the index lacks. For an empty
@@ -39,6 +41,7 @@ func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
 	}
 	f := &follower{log: l, listing: ls, acceptLoss: acceptLoss, suspect: map[replica.ID]bool{}}
 	before := l.state.Head
+	l.current = false
 	err := f.follow(ctx)
 	if l.state.Head != before {
 		l.epoch = 0
@@ -55,7 +58,7 @@ func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
 	}
 	if err != nil || ctx.Err() != nil {
 		l.caughtUp = false
-		return firstError(ctx.Err(), err)
+		return cmp.Or(ctx.Err(), err)
 	}
 
 	// A mirror that holds something newer but unreadable is as good as not listed.
@@ -85,6 +88,7 @@ func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
 		l.caughtUp = false
 		return nil
 	}
+	l.current = !set.Quorum(unheard)
 	l.caughtUp = l.caughtUp || acceptLoss || set.Quorum(heard)
 	if l.state.Head.Seq == 0 && !acceptLoss { // No quorum is known yet, so any backend may hold a log.
 		l.caughtUp = !slices.ContainsFunc(ids(l.online(anyBackend)), unheard)
@@ -108,15 +112,6 @@ func (l *Log) prove(ctx context.Context) error {
 
 func countMirrors(set replica.MirrorSet, counted func(replica.ID) bool) int {
 	return len(slices.DeleteFunc(slices.Clone(set.Mirrors), func(m replica.MirrorRecord) bool { return !counted(m.ID) }))
-}
-
-func firstError(errs ...error) error {
-	for _, err := range errs {
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // A follower finds the true history in a listing, and applies it.
@@ -181,7 +176,7 @@ func (f *follower) follow(ctx context.Context) error {
 
 func (f *follower) read(ctx context.Context, b blob) ([]entry, int, error) {
 	entries, size, err := f.log.read(ctx, b, f.blobs[b])
-	f.unreadable = firstError(f.unreadable, err)
+	f.unreadable = cmp.Or(f.unreadable, err)
 	return entries, size, err
 }
 

@@ -1,11 +1,13 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
+	"github.com/p2cstore/p2cstore/safe/internal/seal"
 )
 
 // A snapshot is the index at one entry of the log.
@@ -14,12 +16,15 @@ type snapshot struct {
 	state   state
 	view    index.View
 	release func()
+	also    record.Changes // placement that is written behind the index's
 }
 
 // snapshot is for the one writer to call.
 func (l *Log) snapshot(ctx context.Context) (snapshot, error) {
+	sealer, ring := l.sealer, l.sealer.keys()
+	sealer.keys = func() *seal.Keyring { return ring } // One key for all its parts.
 	view, release, err := l.db.Snapshot(ctx, l.sealer.safe)
-	return snapshot{l.sealer, l.state, view, release}, err
+	return snapshot{sealer: sealer, state: l.state, view: view.In(l.lane()), release: release}, err
 }
 
 // checkpoint writes the whole state through put while writes go on. If adopt
@@ -47,13 +52,16 @@ func (s snapshot) write(ctx context.Context, put func(blob, []byte) error) ([]in
 	var parts []string
 	emit := func(h header, changes record.Changes) error {
 		h.At, h.Prev, h.Clock = s.state.Head, s.state.Hash, s.state.Clock
-		e := s.sealer.seal(h, changes)
+		e, err := s.sealer.seal(h, changes)
+		if err != nil {
+			return err
+		}
 		b := newBlob(h.Kind, 1, h.At, e.raw)
 		if h.Kind == kindPart {
 			b.first = uint64(len(parts) + 1)
 		}
 		written, parts = append(written, b.indexed(len(e.raw))), append(parts, b.name())
-		return firstError(ctx.Err(), put(b, e.raw))
+		return cmp.Or(ctx.Err(), put(b, e.raw))
 	}
 
 	var changes record.Changes
@@ -75,7 +83,7 @@ func (s snapshot) write(ctx context.Context, put func(blob, []byte) error) ([]in
 			changes.Name(c)
 			return grow(len(record.Encode(c)))
 		})
-	if err == nil && changes.Len() > 0 {
+	if changes.Append(s.also); err == nil && changes.Len() > 0 {
 		err = emit(header{Kind: kindPart}, changes)
 	}
 	if err == nil {
@@ -95,6 +103,7 @@ func (l *Log) adoptCheckpoint(ctx context.Context, snap snapshot, written []inde
 	return l.update(ctx, func(tx *index.Tx, s *state) error {
 		old = slices.DeleteFunc(old, func(b kept) bool { return b.last.Seq > snap.state.Head.Seq })
 		s.Logged, s.Dead = s.Logged-snap.state.Dead, s.Dead-snap.state.Dead
+		s.BaseKey = snap.sealer.keys().Write
 		return replaceBlobs(ctx, tx, old, written...)
 	})
 }

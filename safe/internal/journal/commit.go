@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"math"
 	"slices"
 	"time"
 
@@ -23,14 +24,33 @@ const (
 // the changes before it in the same entry.
 type Tx struct {
 	*index.Tx
+	lane  replica.ID
 	clock uint64
 }
 
-// NextID returns an id greater than that of every version and upload so far.
+// NextID returns an id greater than that of every version and upload that the lane has made.
 func (tx *Tx) NextID() replica.ID {
 	tx.clock++
-	id := replica.NewID()
-	binary.BigEndian.PutUint64(id[:], tx.clock)
+	return tx.idAt(tx.clock)
+}
+
+// IDAfter is NextID for a version that must also follow one of any lane. That
+// one's clock is not taken over, or any member could run it to its end.
+func (tx *Tx) IDAfter(other replica.ID) (replica.ID, error) {
+	clock := binary.BigEndian.Uint64(other[:])
+	switch {
+	case clock <= tx.clock:
+		return tx.NextID(), nil
+	case clock == math.MaxUint64:
+		return other, errors.New("no version can follow the name's latest; an admin must delete that one")
+	}
+	return tx.idAt(clock + 1), nil
+}
+
+func (tx *Tx) idAt(clock uint64) replica.ID {
+	id, tag := replica.NewID(), record.LaneTag(tx.lane)
+	binary.BigEndian.PutUint64(id[:], clock)
+	copy(id[8:], tag[:])
 	return id
 }
 
@@ -114,7 +134,7 @@ func (l *Log) prepare(ctx context.Context) error {
 }
 
 func (l *Log) writable(ctx context.Context) error {
-	if l.readOnly == "" && !l.caughtUp {
+	if l.readOnly == "" && !l.caughtUp && !l.state.Binding.Foreign {
 		q := quorum{sets: []replica.MirrorSet{l.state.mirrors}}
 		if _, err := l.reachable(ctx, q); err != nil {
 			return err
@@ -127,7 +147,7 @@ func (l *Log) writable(ctx context.Context) error {
 			return q.unmet(ids(ls.mirrors))
 		}
 	}
-	return readOnlyError(l.readOnly)
+	return writable(l.state.Binding, l.readOnly)
 }
 
 // append decides, ships and commits one entry. decide has applied the changes
@@ -137,18 +157,21 @@ func (l *Log) append(ctx context.Context, q quorum, always bool, decide Decision
 	if err != nil {
 		return err
 	}
-	indexTx, err := l.db.Begin(ctx, l.sealer.safe)
+	indexTx, err := l.begin(ctx)
 	if err != nil {
 		return err
 	}
 	defer indexTx.Rollback(ctx)
-	tx := &Tx{indexTx, l.state.Clock}
+	tx := &Tx{indexTx, l.sealer.safe, l.state.Clock}
 	changes, err := decide(tx)
 	if err != nil || changes.Len() == 0 && !always {
 		return err
 	}
 
-	e := l.sealer.seal(l.nextHeader(tx.clock), changes)
+	e, err := l.sealer.seal(l.nextHeader(tx.clock), changes)
+	if err != nil {
+		return err
+	}
 	b := newBlob(kindRun, e.At.Seq, e.At, e.raw)
 	shipped := make(chan error, 1)
 	go func() { shipped <- l.shipper.ship(mirrors, q, l.prefix+b.name(), e.raw) }()
@@ -201,7 +224,7 @@ func awaitShipment(ctx context.Context, tx *index.Tx, shipped <-chan error) (hel
 // record commits a shipped entry, applying it again if its transaction was given up.
 func (l *Log) record(ctx context.Context, tx *index.Tx, held bool, e entry, b blob) (err error) {
 	if !held {
-		if tx, err = l.db.Begin(ctx, l.sealer.safe); err != nil {
+		if tx, err = l.begin(ctx); err != nil {
 			return err
 		}
 		defer tx.Rollback(ctx)

@@ -52,19 +52,11 @@ type header struct {
 	// Sealed is the last entry of the epoch before.
 	Sealed position `cbor:"5,keyasint"`
 	// Clock is the greatest version clock so far.
-	Clock uint64 `cbor:"6,keyasint"`
-	// Seen is the heads of other members' streams that the author had applied.
-	Seen      []streamHead `cbor:"7,keyasint,omitempty"`
-	Abandoned abandoned    `cbor:"8,keyasint,omitempty"`
+	Clock     uint64    `cbor:"6,keyasint"`
+	Abandoned abandoned `cbor:"8,keyasint,omitempty"`
 	// Of a checkpoint only.
 	Epochs epochs   `cbor:"9,keyasint,omitempty"`
 	Parts  []string `cbor:"10,keyasint,omitempty"`
-}
-
-type streamHead struct {
-	Author []byte   `cbor:"1,keyasint"`
-	At     position `cbor:"2,keyasint"`
-	Hash   hash     `cbor:"3,keyasint"`
 }
 
 type placementSection struct {
@@ -80,34 +72,43 @@ type entry struct {
 	raw     []byte
 }
 
-// A sealer writes and opens one safe's entries.
+func (e entry) keyEpoch() uint32 { return binary.BigEndian.Uint32(e.raw[1:]) }
+
+// A sealer writes and opens one stream's entries.
 type sealer struct {
 	safe     replica.ID
-	keys     []seal.Keys // by key epoch
+	stream   Stream
+	keys     func() *seal.Keyring
 	identity ed25519.PrivateKey
 }
 
-func (s sealer) author() ed25519.PublicKey { return s.identity.Public().(ed25519.PublicKey) }
+func (s sealer) prefix() string { return fmt.Sprintf("%v/log/%x-", s.safe, s.stream.ID(s.safe)) }
 
-func (s sealer) seal(h header, changes record.Changes) entry {
-	h.Author = s.author()
-	keyEpoch := len(s.keys) - 1
-	placement := s.keys[keyEpoch].Placement.Seal(record.Encode(placementSection{h, changes.Placement}), s.safe[:])
+var errSpentKey = fmt.Errorf("%w: the safe's key is yet to be replaced after a removal", replica.ErrUnavailable)
+
+func (s sealer) seal(h header, changes record.Changes) (entry, error) {
+	ring := s.keys()
+	if ring.Spent {
+		return entry{}, errSpentKey
+	}
+	h.Author = s.stream.Author[:]
+	keys := ring.Epochs[ring.Write]
+	placement := keys.Placement.Seal(record.Encode(placementSection{h, changes.Placement}), s.safe[:])
 	var names []byte
 	if len(changes.Names) > 0 {
-		names = s.keys[keyEpoch].Names.Seal(record.Encode(changes.Names), s.safe[:])
+		names = keys.Names.Seal(record.Encode(changes.Names), s.safe[:])
 	}
 	raw := append(make([]byte, 0, prefixSize+len(placement)+len(names)+ed25519.SignatureSize), Format)
-	for _, n := range []int{keyEpoch, len(placement), len(names)} {
-		raw = binary.BigEndian.AppendUint32(raw, uint32(n))
+	for _, n := range []uint32{ring.Write, uint32(len(placement)), uint32(len(names))} {
+		raw = binary.BigEndian.AppendUint32(raw, n)
 	}
 	raw = append(append(raw, placement...), names...)
 	sum := blake3.Sum256(raw)
-	return entry{h, changes, sum, append(raw, ed25519.Sign(s.identity, s.signed(sum))...)}
+	return entry{h, changes, sum, append(raw, ed25519.Sign(s.identity, s.signed(sum))...)}, nil
 }
 
 func (s sealer) signed(sum hash) []byte {
-	return slices.Concat([]byte(signedContext), s.safe[:], sum[:])
+	return slices.Concat([]byte(signedContext), s.safe[:], s.stream.term(), sum[:])
 }
 
 // split cuts a blob into its entries, without checking them.
@@ -136,17 +137,18 @@ func split(blob []byte) ([][]byte, error) {
 func (s sealer) open(raw []byte) (entry, error) {
 	body, signature := raw[:len(raw)-ed25519.SignatureSize], raw[len(raw)-ed25519.SignatureSize:]
 	e := entry{hash: blake3.Sum256(body), raw: raw}
-	if !ed25519.Verify(s.author(), s.signed(e.hash), signature) {
+	if !ed25519.Verify(s.stream.Author[:], s.signed(e.hash), signature) {
 		return e, errors.New("it is not signed by a member")
 	}
-	keyEpoch, namesAt := binary.BigEndian.Uint32(raw[1:]), prefixSize+int(binary.BigEndian.Uint32(raw[5:]))
-	if uint64(keyEpoch) >= uint64(len(s.keys)) {
-		return e, fmt.Errorf("it is sealed under key epoch %d, which this home lacks", keyEpoch)
+	namesAt := prefixSize + int(binary.BigEndian.Uint32(raw[5:]))
+	keys, ok := s.keys().Epochs[e.keyEpoch()]
+	if !ok {
+		return e, fmt.Errorf("it is sealed under key epoch %d, which this home lacks", e.keyEpoch())
 	}
-	section, err := openSection[placementSection](s.keys[keyEpoch].Placement, body[prefixSize:namesAt], s.safe)
+	section, err := openSection[placementSection](keys.Placement, body[prefixSize:namesAt], s.safe)
 	e.header, e.changes.Placement = section.Header, section.Changes
-	if err == nil && namesAt < len(body) {
-		e.changes.Names, err = openSection[[]record.NameChange](s.keys[keyEpoch].Names, body[namesAt:], s.safe)
+	if err == nil && namesAt < len(body) && keys.Whole() {
+		e.changes.Names, err = openSection[[]record.NameChange](keys.Names, body[namesAt:], s.safe)
 	}
 	return e, err
 }

@@ -14,14 +14,25 @@ import (
 )
 
 func testSealer() sealer {
-	return sealer{replica.ID{1}, []seal.Keys{seal.NewKeys([]byte("secret"))}, ed25519.NewKeyFromSeed(make([]byte, 32))}
+	identity := ed25519.NewKeyFromSeed(make([]byte, 32))
+	return sealer{replica.ID{1}, Stream{Author: [32]byte(identity[32:])}, keysOf("secret"), identity}
+}
+
+// keysOf writes under the last of the secrets.
+func keysOf(secrets ...string) func() *seal.Keyring {
+	byEpoch := seal.Secrets{}
+	for i, secret := range secrets {
+		byEpoch[uint32(i)] = seal.Secret{All: []byte(secret)}
+	}
+	return func() *seal.Keyring { return seal.NewKeyring(byEpoch, uint32(len(secrets)-1)) }
 }
 
 func testEntry(s sealer) entry {
 	var changes record.Changes
 	changes.Place(record.PlacementChange{DropContent: &replica.ID{7}})
 	changes.Name(record.NameChange{DropVersion: &record.Key{Name: "a"}})
-	return s.seal(header{Kind: kindRun, At: position{1, 1}}, changes)
+	e, _ := s.seal(header{Kind: kindRun, At: position{1, 1}}, changes) // The key is not spent.
+	return e
 }
 
 func openBlob(s sealer, data []byte) (e entry, err error) {
@@ -52,7 +63,7 @@ func TestForeignEntriesAreRefusedWithTheReason(t *testing.T) {
 	otherSafe, reader, later := s, s, s
 	otherSafe.safe = replica.ID{2}
 	reader.identity = ed25519.NewKeyFromSeed(seal.Random(32)) // It has the safe's keys, and no right to write.
-	later.keys = append(slices.Clone(s.keys), seal.NewKeys([]byte("later")))
+	later.keys = keysOf("secret", "later")
 	for _, c := range []struct {
 		raw  []byte
 		want string

@@ -7,6 +7,7 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"errors"
@@ -33,8 +34,10 @@ type Pool interface {
 
 // Config is what a Log needs.
 type Config struct {
-	Safe     replica.ID
-	Keys     []seal.Keys // by key epoch
+	// Lane leaves Foreign to the log's binding, which is First until Bind changes it.
+	Lane     func() index.Lane
+	First    Binding
+	Keys     func() *seal.Keyring
 	Identity ed25519.PrivateKey
 	Index    *index.DB
 	Pool     Pool
@@ -45,10 +48,11 @@ type Config struct {
 	Changed func(context.Context) error
 }
 
-// A Log is this owner's stream of one safe's log.
+// A Log is the stream of one lane of a safe, which this owner writes or follows.
 type Log struct {
 	sealer  sealer
 	prefix  string
+	whose   func() index.Lane
 	db      *index.DB
 	pool    Pool
 	logger  *slog.Logger
@@ -68,6 +72,7 @@ type Log struct {
 	epoch uint64
 	// caughtUp is set once the mirrors were seen to hold nothing newer.
 	caughtUp bool
+	current  bool
 	readOnly string
 	retired  bool
 	problems []string
@@ -79,16 +84,28 @@ type Status struct {
 	Seq      uint64 // 0 if no entry is known
 	Proven   bool   // false while it is recovering
 	CaughtUp bool
+	// Current is set if the last CatchUp read enough mirrors to meet every write quorum.
+	Current  bool
 	ReadOnly string
 	Problems []string
 	Mirrors  replica.MirrorSet
+	Ignored  int // changes that their author had no right to make
 
+	binding      Binding
+	baseKey      uint32
 	loose        int
 	logged, dead int64
 }
 
 // Writable returns ErrReadOnly with its reason, or nil.
-func (s Status) Writable() error { return readOnlyError(s.ReadOnly) }
+func (s Status) Writable() error { return writable(s.binding, s.ReadOnly) }
+
+func writable(b Binding, readOnly string) error {
+	if b.Foreign {
+		readOnly = "this owner does not write this lane"
+	}
+	return readOnlyError(readOnly)
+}
 
 func readOnlyError(reason string) error {
 	if reason != "" {
@@ -100,21 +117,22 @@ func readOnlyError(reason string) error {
 // Open reads how far the index has applied a log. It asks no mirror.
 func Open(ctx context.Context, c Config) (*Log, error) {
 	l := &Log{
-		sealer: sealer{c.Safe, c.Keys, c.Identity}, db: c.Index, pool: c.Pool, logger: c.Logger, now: c.Now, changed: c.Changed,
+		sealer: sealer{safe: c.Lane().ID, keys: c.Keys, identity: c.Identity}, whose: c.Lane,
+		db: c.Index, pool: c.Pool, logger: c.Logger, now: c.Now, changed: c.Changed,
 	}
-	stream := seal.Derive(l.sealer.author(), c.Safe[:], "stream")[:8]
-	l.prefix = fmt.Sprintf("%v/log/%x-", c.Safe, stream)
 	var err error
-	if l.state, err = index.ReadTogether(ctx, l.db, c.Safe, func(v index.View) (state, error) { return loadState(ctx, v) }); err != nil {
+	if l.state, err = index.ReadTogether(ctx, l.db, l.sealer.safe, func(v index.View) (state, error) { return loadState(ctx, v) }); err != nil {
 		return nil, err
 	}
+	l.state.Binding = cmp.Or(l.state.Binding, c.First)
+	l.bind()
 	switch {
 	case l.state.Overtaken:
 		l.readOnly = overtakenReason
 	case l.state.Ahead.compare(l.state.Head) > 0:
 		l.readOnly = behindReason
 	case !l.state.Proven:
-		l.readOnly = "the log has not been read from enough mirrors yet"
+		l.readOnly = unprovenReason
 	}
 	l.shipper.start()
 	l.publish()
@@ -141,8 +159,9 @@ func (l *Log) Status() Status { return *l.status.Load() }
 
 func (l *Log) publish() {
 	l.status.Store(&Status{
-		Seq: l.state.Head.Seq, Proven: l.state.Proven, CaughtUp: l.caughtUp, ReadOnly: l.readOnly, Problems: l.problems,
+		Seq: l.state.Head.Seq, Proven: l.state.Proven, CaughtUp: l.caughtUp, Current: l.current, ReadOnly: l.readOnly, Problems: l.problems,
 		Mirrors: l.state.mirrors, loose: l.loose, logged: l.state.Logged, dead: l.state.Dead,
+		Ignored: l.state.Ignored, binding: l.state.Binding, baseKey: l.state.BaseKey,
 	})
 }
 
@@ -154,10 +173,26 @@ func (l *Log) locked(do func() error) error {
 	return do()
 }
 
+// lane is for the one writer to call.
+func (l *Log) lane() index.Lane {
+	lane := l.whose()
+	lane.Foreign = l.state.Binding.Foreign
+	return lane
+}
+
+func (l *Log) begin(ctx context.Context) (*index.Tx, error) {
+	tx, err := l.db.Begin(ctx, l.sealer.safe)
+	if err == nil {
+		tx.Enter(l.lane())
+	}
+	return tx, err
+}
+
 // update changes the saved state, and the index along with it.
 func (l *Log) update(ctx context.Context, change func(*index.Tx, *state) error) error {
 	next := l.state
 	err := l.db.Update(ctx, l.sealer.safe, func(tx *index.Tx) error {
+		tx.Enter(l.lane())
 		if err := change(tx, &next); err != nil {
 			return err
 		}

@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,7 +12,7 @@ import (
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
-// Start writes a log's first entry, with its mirrors, its creator and any other changes.
+// Start writes a log's first entry, with its mirrors and any other changes.
 func (l *Log) Start(ctx context.Context, set replica.MirrorSet, changes record.Changes) error {
 	ctx = context.WithoutCancel(ctx)
 	return l.locked(func() error {
@@ -25,7 +26,6 @@ func (l *Log) Start(ctx context.Context, set replica.MirrorSet, changes record.C
 			return err
 		}
 		changes.Place(record.PlacementChange{Mirrors: &set})
-		changes.Place(record.PlacementChange{Member: &record.Member{Key: l.sealer.author(), Role: record.Superadmin}})
 		return l.appendChanges(ctx, quorum{sets: []replica.MirrorSet{set}}, changes)
 	})
 }
@@ -73,12 +73,13 @@ func (l *Log) Move(ctx context.Context, set replica.MirrorSet) error {
 		if err := l.copyHistory(ctx, quorum{sets: q.sets[1:]}); err != nil {
 			return err
 		}
-		return l.appendMove(context.WithoutCancel(ctx), q, set, record.Changes{})
+		return l.appendMove(context.WithoutCancel(ctx), q, set)
 	})
 }
 
 // appendMove logs a new set, and then an empty entry, which shows a recovery that the move succeeded.
-func (l *Log) appendMove(ctx context.Context, q quorum, set replica.MirrorSet, changes record.Changes) error {
+func (l *Log) appendMove(ctx context.Context, q quorum, set replica.MirrorSet) error {
+	var changes record.Changes
 	changes.Place(record.PlacementChange{Mirrors: &set})
 	if err := l.appendChanges(ctx, q, changes); err != nil {
 		return err
@@ -156,7 +157,10 @@ func (l *Log) AcceptLoss(ctx context.Context, choose func() replica.MirrorSet) e
 	// Until the new set is logged the loss is not final, and the index unproven.
 	return l.locked(func() error {
 		if err := l.catchUp(ctx, ls, true); err != nil || l.readOnly != "" {
-			return firstError(err, readOnlyError(l.readOnly))
+			return cmp.Or(err, readOnlyError(l.readOnly))
+		}
+		if l.state.Binding.Foreign {
+			return l.prove(ctx)
 		}
 		err := l.restart(ctx, choose())
 		if err != nil {
@@ -171,15 +175,13 @@ func (l *Log) AcceptLoss(ctx context.Context, choose func() replica.MirrorSet) e
 // to them as a checkpoint, since it may have gaps.
 func (l *Log) restart(ctx context.Context, set replica.MirrorSet) error {
 	q := quorum{sets: []replica.MirrorSet{set}}
-	var changes record.Changes
-	changes.Place(record.PlacementChange{Member: &record.Member{Key: l.sealer.author(), Role: record.Superadmin}})
 	if err := l.markLevelled(ctx); err != nil { // The checkpoint will see to that.
 		return err
 	}
 	if err := l.prepare(ctx); err != nil {
 		return err
 	}
-	if err := l.appendMove(ctx, q, set, changes); err != nil {
+	if err := l.appendMove(ctx, q, set); err != nil {
 		return err
 	}
 	snapshot, err := l.snapshot(ctx)

@@ -39,6 +39,9 @@ func (l *Log) Reconcile(ctx context.Context, o ReconcileOptions) (Reconciled, er
 }
 
 func (l *Log) reconcile(ctx context.Context, o ReconcileOptions) (Reconciled, error) {
+	if status := l.Status(); status.binding.Foreign {
+		return Reconciled{Doubts: []string{status.Writable().Error()}}, nil
+	}
 	result, rewrite, err := l.reconcileOnce(ctx, o)
 	if err != nil || !rewrite {
 		return result, err

@@ -25,7 +25,10 @@ func (f *follower) replay(ctx context.Context, afresh bool) error {
 	l := f.log
 	if afresh {
 		err := l.update(ctx, func(tx *index.Tx, s *state) error {
-			s.Proven = false
+			if s.Proven = false; s.Binding.Foreign { // What it holds is served until the first entry replaces it.
+				*s = state{Binding: s.Binding}
+				return nil
+			}
 			return wipe(ctx, tx, s)
 		})
 		if err != nil {
@@ -62,7 +65,7 @@ func (f *follower) replay(ctx context.Context, afresh bool) error {
 }
 
 func wipe(ctx context.Context, tx *index.Tx, s *state) error {
-	*s = state{UsedEpoch: s.UsedEpoch, Abandoned: s.Abandoned, Proven: s.Proven, Ahead: s.Ahead}
+	*s = state{Binding: s.Binding, UsedEpoch: s.UsedEpoch, Abandoned: s.Abandoned, Proven: s.Proven, Ahead: s.Ahead}
 	return tx.Wipe(ctx)
 }
 
@@ -127,7 +130,7 @@ func (f *follower) readAhead(ctx context.Context, blobs []blob) (next func() rea
 			ahead = append(ahead, done)
 		}
 		r := <-ahead[0]
-		ahead, f.unreadable = ahead[1:], firstError(f.unreadable, r.err)
+		ahead, f.unreadable = ahead[1:], cmp.Or(f.unreadable, r.err)
 		return r
 	}
 	return next, func() {
@@ -173,13 +176,18 @@ func (f *follower) applyRun(ctx context.Context, tx *index.Tx, s *state, r readB
 		if !f.onHistory(e.At) || !f.acceptLoss && (e.Prev != s.Hash || e.At.Seq != s.Head.Seq+1) {
 			return nil
 		}
-		if err := tx.Apply(ctx, e.changes); err != nil {
+		if s.Head.Seq == 0 {
+			if err := wipe(ctx, tx, s); err != nil {
+				return err
+			}
+		}
+		if err := tx.Apply(ctx, f.log.admitted(e.changes, s)); err != nil {
 			return fmt.Errorf("applying log entry %d: %w", e.At.Seq, err)
 		}
 		s.advance(e)
 		s.epochs, s.Unlevelled = f.epochs.upTo(e.At.Seq), true
 	}
-	if s.Head != r.last {
+	if s.Head != r.last || s.Binding.Foreign {
 		return nil
 	}
 	return tx.AddLogBlob(ctx, r.indexed(r.size))
@@ -209,7 +217,7 @@ func (f *follower) loadCheckpoint(ctx context.Context, tx *index.Tx, s *state, b
 			return errUnreadable
 		}
 		if r.err == nil {
-			if err := tx.Apply(ctx, r.entries[0].changes); err != nil {
+			if err := tx.Apply(ctx, f.log.admitted(r.entries[0].changes, s)); err != nil {
 				return fmt.Errorf("applying a checkpoint: %w", err)
 			}
 		}
@@ -219,9 +227,10 @@ func (f *follower) loadCheckpoint(ctx context.Context, tx *index.Tx, s *state, b
 		}
 	}
 	s.Head, s.Hash, s.Clock, s.epochs, s.Unlevelled = h.At, h.Prev, h.Clock, h.Epochs, true
+	s.BaseKey = entries[0].keyEpoch()
 	for _, span := range h.Abandoned {
 		s.Abandoned = s.Abandoned.with(span)
 	}
 	s.mirrors, err = tx.Mirrors(ctx)
-	return firstError(err, ctx.Err())
+	return cmp.Or(err, ctx.Err())
 }

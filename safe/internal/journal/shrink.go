@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -20,7 +21,16 @@ const (
 func (b kept) small() bool { return b.kind == kindRun && b.size < blobTarget }
 
 // WantsShrinking says whether routine Shrink has anything to do.
-func (s Status) WantsShrinking() bool { return s.loose >= mergeAfter || s.wantsCheckpoint(false) }
+func (l *Log) WantsShrinking() bool {
+	s := l.Status()
+	return s.loose >= mergeAfter || s.wantsCheckpoint(false) || l.WantsRewriting()
+}
+
+// WantsRewriting says whether part of the log is under a key that has been replaced.
+func (l *Log) WantsRewriting() bool {
+	s, ring := l.Status(), l.sealer.keys()
+	return s.Seq > 0 && !ring.Spent && s.baseKey != ring.Write
+}
 
 func (s Status) wantsCheckpoint(eager bool) bool {
 	if eager {
@@ -31,17 +41,18 @@ func (s Status) wantsCheckpoint(eager bool) bool {
 
 // Shrink keeps the log's blobs few and its bytes near what is live. It merges
 // runs, which costs what they hold, and writes a checkpoint, which costs the
-// whole state, only when enough is dead to pay for it. eager lowers the bar.
+// whole state, only when enough is dead to pay for it or the key was replaced.
+// eager lowers the bar.
 func (l *Log) Shrink(ctx context.Context, eager bool) error {
 	l.care.Lock()
 	defer l.care.Unlock()
 	status := l.Status()
-	if !status.CaughtUp {
+	if !status.CaughtUp || status.Writable() != nil {
 		return nil
 	}
 	var err error
 	switch {
-	case status.wantsCheckpoint(eager):
+	case status.wantsCheckpoint(eager) || l.WantsRewriting():
 		err = l.checkpoint(ctx, func(b blob, data []byte) error { return l.store(ctx, b, data) }, true)
 	case status.loose >= mergeAfter || eager && status.loose >= mergeAfter/16:
 		err = l.merge(ctx)
@@ -50,7 +61,7 @@ func (l *Log) Shrink(ctx context.Context, eager bool) error {
 	}
 	// Also after a failure, which may be a blob that the mirrors have lost.
 	_, reconcileErr := l.reconcile(ctx, ReconcileOptions{Deep: err != nil})
-	return firstError(err, reconcileErr)
+	return cmp.Or(err, reconcileErr)
 }
 
 // merge joins neighbouring small runs. The entries stay as they were signed.
@@ -93,7 +104,7 @@ func (l *Log) mergeRuns(ctx context.Context, runs []kept) error {
 			}
 			data[i], errs[i] = l.fetch(ctx, b.blob, holdings)
 		})
-		if err := firstError(errs...); err != nil {
+		if err := cmp.Or(errs...); err != nil {
 			return err
 		}
 		for _, run := range data {

@@ -21,9 +21,13 @@ const (
 
 // state is how far the index has applied a log.
 type state struct {
-	Head  position
-	Hash  hash
-	Clock uint64
+	Binding Binding
+	// BaseKey is the key epoch of the oldest blob that the log needs.
+	BaseKey uint32
+	Ignored int
+	Head    position
+	Hash    hash
+	Clock   uint64
 	// UsedEpoch is the last that this index opened, saved before its first use.
 	UsedEpoch uint64
 	Abandoned abandoned
@@ -76,6 +80,9 @@ func (s *state) advance(e entry) (opened bool) {
 	}
 	for _, span := range e.Abandoned {
 		s.Abandoned = s.Abandoned.with(span)
+	}
+	if e.At.Seq == 1 {
+		s.BaseKey = e.keyEpoch()
 	}
 	s.Former = replica.MirrorSet{}
 	for _, change := range e.changes.Placement {

@@ -12,6 +12,9 @@ type NameChange struct {
 	Settings    *Settings `cbor:"6,keyasint,omitempty"`
 	Note        *Note     `cbor:"7,keyasint,omitempty"`
 	DeleteSafe  bool      `cbor:"8,keyasint,omitempty"`
+	// A Tombstone deletes a version of another lane, until that lane's writer has dropped it.
+	Tombstone     *Key `cbor:"9,keyasint,omitempty"`
+	DropTombstone *Key `cbor:"10,keyasint,omitempty"`
 }
 
 // A Key names a version or an upload. Of one name, the greater ID is the later.
@@ -25,6 +28,8 @@ type Version struct {
 	Key  Key  `cbor:"1,keyasint"`
 	Info Info `cbor:"2,keyasint"`
 	Body Body `cbor:"3,keyasint"`
+	// Lane is set by the index, unless it is the creator's.
+	Lane ID `cbor:"-"`
 }
 
 // Info is what a listing shows of a version.
@@ -42,19 +47,37 @@ type Info struct {
 
 // Body is what it takes to read a version.
 type Body struct {
-	Slices []Slice    `cbor:"1,keyasint,omitempty"`
-	Parts  []PartInfo `cbor:"2,keyasint,omitempty"`
+	Slices  []Slice    `cbor:"1,keyasint,omitempty"`
+	Parts   []PartInfo `cbor:"2,keyasint,omitempty"`
+	Preview []byte     `cbor:"3,keyasint,omitempty"` // a small JPEG of an image
 }
 
 // A Slice is a range of one content's plaintext.
 type Slice struct {
 	Content  ID     `cbor:"1,keyasint"`
-	Size     int64  `cbor:"2,keyasint"` // of the content's whole plaintext
+	Size     int64  `cbor:"2,keyasint"` // of all that the content's frames hold
 	Offset   int64  `cbor:"3,keyasint,omitempty"`
 	Length   int64  `cbor:"4,keyasint"`
 	KeyEpoch uint32 `cbor:"5,keyasint,omitempty"`
 	Key      []byte `cbor:"6,keyasint"`           // wrapped
 	Inline   []byte `cbor:"7,keyasint,omitempty"` // the sealed content itself, if it is small
+	Zip      *Zip   `cbor:"8,keyasint,omitempty"`
+}
+
+// PlainSize returns the size of the content's whole plaintext.
+func (s Slice) PlainSize() int64 {
+	if s.Zip != nil {
+		return s.Zip.Size
+	}
+	return s.Size
+}
+
+// Zip says that a content's frames hold compressed blocks, and where to begin reading them.
+type Zip struct {
+	Size int64 `cbor:"1,keyasint"` // of the plaintext
+	// Marks are where the blocks lie that begin at Stride, twice Stride and so on.
+	Stride int64   `cbor:"2,keyasint"`
+	Marks  []int64 `cbor:"3,keyasint,omitempty"`
 }
 
 // An Upload is a version in the making.

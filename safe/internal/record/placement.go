@@ -34,7 +34,7 @@ type PlacementChange struct {
 	Content     *Content           `cbor:"4,keyasint,omitempty"`
 	DropContent *ID                `cbor:"5,keyasint,omitempty"`
 	Mirrors     *replica.MirrorSet `cbor:"6,keyasint,omitempty"`
-	Member      *Member            `cbor:"7,keyasint,omitempty"`
+	Pin         *Pin               `cbor:"7,keyasint,omitempty"`
 }
 
 // A Condemnation starts a dead segment's grace period. Nothing may use it again.
@@ -49,11 +49,9 @@ type Content struct {
 	Extents []replica.Extent `cbor:"2,keyasint"`
 }
 
-// A Member may sign entries, as far as its role allows.
-type Member struct {
-	Key  []byte `cbor:"1,keyasint"` // Ed25519
-	Role string `cbor:"2,keyasint"`
+// A Pin is how far a lane's former writer had come when another took over.
+// What it wrote past that does not count.
+type Pin struct {
+	Stream []byte `cbor:"1,keyasint"`
+	Seq    uint64 `cbor:"2,keyasint"`
 }
-
-// Superadmin is the role of a safe's creator.
-const Superadmin = "superadmin"

@@ -44,9 +44,9 @@ func (f *Frames) Seal(dst, plaintext []byte, number int64, last bool) []byte {
 	return f.aead.Seal(dst, nonce(number, last), plaintext, f.content[:])
 }
 
-// Open decrypts a frame in place.
-func (f *Frames) Open(frame []byte, number int64, last bool) ([]byte, error) {
-	plaintext, err := f.aead.Open(frame[:0], nonce(number, last), frame, f.content[:])
+// Open appends a frame's plaintext to dst. The frame may lie right where that goes.
+func (f *Frames) Open(dst, frame []byte, number int64, last bool) ([]byte, error) {
+	plaintext, err := f.aead.Open(dst, nonce(number, last), frame, f.content[:])
 	if err != nil {
 		return nil, ErrForged
 	}

@@ -44,9 +44,9 @@ func NewKeys(secret []byte) Keys {
 }
 
 // NewBox returns the box for one purpose under a secret.
-func NewBox(secret []byte, purpose string) Box {
-	return Box{must(chacha20poly1305.NewX(Derive(secret, nil, purpose)))}
-}
+func NewBox(secret []byte, purpose string) Box { return boxOf(Derive(secret, nil, purpose)) }
+
+func boxOf(key []byte) Box { return Box{must(chacha20poly1305.NewX(key))} }
 
 // A Box seals messages under one long-lived key. Its nonces are random and
 // wide enough never to repeat.

@@ -20,7 +20,7 @@ func TestFrameOpensOnlyAsWhatItWasSealedAs(t *testing.T) {
 		"another content": {must(NewFrames([16]byte{2}, key, customerKey)), 5, false, ErrForged},
 		"no customer key": {must(NewFrames([16]byte{1}, key, nil)), 5, false, ErrForged},
 	} {
-		if _, err := c.frames.Open(frames.Seal(nil, []byte("x"), 5, false), c.number, c.last); !errors.Is(err, c.want) {
+		if _, err := c.frames.Open(nil, frames.Seal(nil, []byte("x"), 5, false), c.number, c.last); !errors.Is(err, c.want) {
 			t.Errorf("%s: got %v, want %v", name, err, c.want)
 		}
 	}

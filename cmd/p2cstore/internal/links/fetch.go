@@ -35,7 +35,7 @@ var errEnded = errors.New("no peer in reach serves this link: it was unshared, o
 // A File is the file behind a link.
 type File struct {
 	// Manifest is the newest that was found.
-	safe.Manifest
+	safe.LinkManifest
 	key   safe.LinkKey
 	guest *p2p.Guest
 	names map[string]string // of the known peers, by id
@@ -78,7 +78,7 @@ func (f *File) meet(holders []safe.Holder) (fresh []string) {
 
 type answer struct {
 	peer     string
-	manifest safe.Manifest
+	manifest safe.LinkManifest
 	err      error
 }
 
@@ -115,7 +115,7 @@ func (f *File) update(ctx context.Context, patience time.Duration) error {
 			defer time.AfterFunc(patience, cancel).Stop()
 		}
 		if f.SHA256 == nil || a.manifest.Number > f.Number {
-			f.Manifest = a.manifest
+			f.LinkManifest = a.manifest
 			for _, peer := range f.meet(f.Holders) {
 				ask(peer)
 			}
@@ -133,19 +133,19 @@ func (f *File) update(ctx context.Context, patience time.Duration) error {
 	return fmt.Errorf("none of the link's peers gave it; try again later, or ask for a fresh link:\n%s", strings.Join(failures[:min(len(failures), maxLinkPeers)], "\n"))
 }
 
-func (f *File) fetchManifest(ctx context.Context, turns *semaphore.Weighted, peer string) (safe.Manifest, error) {
+func (f *File) fetchManifest(ctx context.Context, turns *semaphore.Weighted, peer string) (safe.LinkManifest, error) {
 	// A ping first, so that dead peers do not take the turns.
 	err := f.guest.Ping(ctx, peer)
 	if err == nil {
 		err = turns.Acquire(ctx, 1)
 	}
 	if err != nil {
-		return safe.Manifest{}, err
+		return safe.LinkManifest{}, err
 	}
 	defer turns.Release(1)
 	sealed, err := f.guest.Manifest(ctx, peer)
 	if err != nil {
-		return safe.Manifest{}, err
+		return safe.LinkManifest{}, err
 	}
 	return f.key.Open(sealed)
 }

@@ -2,6 +2,7 @@ package safe
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"crypto/sha256"
@@ -58,6 +59,14 @@ type sharedContent struct {
 	Key     []byte           `cbor:"3,keyasint"` // not wrapped
 	Inline  []byte           `cbor:"4,keyasint,omitempty"`
 	Extents []replica.Extent `cbor:"5,keyasint,omitempty"`
+	Zip     *record.Zip      `cbor:"6,keyasint,omitempty"`
+}
+
+// slice is all of the content, with its key not wrapped.
+func (c sharedContent) slice() record.Slice {
+	slice := record.Slice{Content: c.ID, Size: c.Size, Length: c.Size, Key: c.Key, Inline: c.Inline, Zip: c.Zip}
+	slice.Length = slice.PlainSize()
+	return slice
 }
 
 // A Publication is what peers need to serve a share.
@@ -122,7 +131,7 @@ func (s *Store) Publish(ctx context.Context, share Share, holders []Holder) (Pub
 // upToDate fails while the mirrors may know of changes that the index lacks.
 func (s *Safe) upToDate() error {
 	status := s.log.Status()
-	if err := status.Writable(); err != nil || status.CaughtUp {
+	if err := cmp.Or(status.Writable(), s.knowsAll()); err != nil || status.CaughtUp {
 		return err
 	}
 	return fmt.Errorf("%w: the log of %s has not been checked against its mirrors", replica.ErrUnavailable, s.title())
@@ -144,7 +153,7 @@ func (s *Store) numberManifest(ctx context.Context, share Share, plain []byte) (
 
 // describe gathers the keys and the placement of a shared object.
 func (s *Safe) describe(ctx context.Context, share shareRecord) (manifestBody, error) {
-	body := manifestBody{Name: path.Base(share.Key.Name), Size: share.Size, SHA256: share.SHA256, Safe: s.id}
+	body := manifestBody{Name: path.Base(share.Key.Name), Size: share.Size, SHA256: share.SHA256}
 	if err := s.upToDate(); err != nil {
 		return body, err
 	}
@@ -155,26 +164,31 @@ func (s *Safe) describe(ctx context.Context, share shareRecord) (manifestBody, e
 	} else if err != nil {
 		return body, err
 	}
+	lane, err := s.laneOf(version)
+	if err != nil {
+		return body, err
+	}
+	body.Safe = lane.id
 	seen := map[replica.ID]bool{}
 	for _, slice := range version.Body.Slices {
-		if slice.Length != slice.Size {
+		if slice.Length != slice.PlainSize() {
 			return body, fmt.Errorf("%w: its key would open part of another object too", ErrCannotShare)
 		}
 		key, err := s.contentKey(slice)
 		if err != nil {
 			return body, err
 		}
-		pinned, err := s.pin(ctx, []span{{slice, 0, slice.Size}})
+		pinned, err := lane.pin(ctx, []span{{slice, 0, slice.Length}})
 		if err != nil {
 			return body, err
 		}
 		defer pinned.release()
-		body.Contents = append(body.Contents, sharedContent{slice.Content, slice.Size, key, slice.Inline, pinned.extents})
+		body.Contents = append(body.Contents, sharedContent{slice.Content, slice.Size, key, slice.Inline, pinned.extents, slice.Zip})
 		for _, extent := range pinned.extents {
 			if seen[extent.Segment] {
 				continue
 			}
-			segment, err := s.store.db.Segment(ctx, s.id, extent.Segment)
+			segment, err := s.store.db.Segment(ctx, lane.id, extent.Segment)
 			if err != nil {
 				return body, err
 			}

@@ -136,6 +136,9 @@ func (s *Store) Shares() ([]Share, error) {
 // Share returns the share of a name's latest version, and whether it had to
 // make one. It reads the object if its SHA-256 is not known.
 func (s *Safe) Share(ctx context.Context, name string) (_ Share, made bool, _ error) {
+	if s.Joined() {
+		return Share{}, false, fmt.Errorf("%w: it lies on another owner's backends", ErrCannotShare)
+	}
 	r, err := s.open(ctx, name, GetOptions{}, false)
 	if err != nil {
 		return Share{}, false, err
@@ -201,7 +204,7 @@ func (s *Store) Sites() []replica.Site { return s.replica.Sites() }
 
 // Revision changes whenever a log grows.
 func (s *Store) Revision() (revision uint64) {
-	for _, safe := range s.withState() {
+	for _, safe := range append(s.allLanes(), s.state) {
 		revision += safe.log.Status().Seq
 	}
 	return revision

@@ -49,7 +49,7 @@ func (w *world) tryPublish() (Share, Publication, error) {
 
 // A visitor has a link, and nothing else of the owner's.
 type visitor struct {
-	Manifest
+	LinkManifest
 	sources map[replica.ID]replica.Source
 }
 
@@ -60,7 +60,7 @@ func (w *world) visit() visitor {
 	key, err := ParseLinkKey(share.Key.Bytes())
 	w.must(err)
 	v := visitor{sources: map[replica.ID]replica.Source{}}
-	v.Manifest, err = key.Open(publication.Sealed)
+	v.LinkManifest, err = key.Open(publication.Sealed)
 	w.must(err)
 	for _, site := range w.store.Sites() {
 		i := slices.IndexFunc(w.disks, func(d *disk) bool { return d.spec.Location == site.Location })
@@ -134,7 +134,7 @@ func TestManifestOpensNothingPackedBesideItAndFollowsCompaction(t *testing.T) {
 			w.remove(name)
 		}
 	}
-	w.want(!bytes.Contains(plain, w.safe().record.Secrets[0]), "the manifest has the safe's secret")
+	w.want(!bytes.Contains(plain, w.safe().record.Secret), "the manifest has the safe's secret")
 
 	before := w.visit()
 	_, again, _ := w.tryPublish()

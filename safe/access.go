@@ -1,0 +1,213 @@
+package safe
+
+import (
+	"cmp"
+	"context"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/record"
+	"github.com/p2cstore/p2cstore/safe/internal/roster"
+	"github.com/p2cstore/p2cstore/safe/internal/seal"
+)
+
+const (
+	accessPrefix  = "p2caccess1"
+	accessContext = "p2cstore access"
+	maxAccessSize = 256 << 10
+)
+
+// ErrBadAccess means that a text is no access string for this owner.
+var ErrBadAccess = errors.New("bad access string")
+
+// A Mirror is a backend of a safe that another owner made.
+type Mirror struct {
+	Name, Kind string
+	Location   string // as its creator's BackendSpec has it
+	// Credentials are what AccessOptions gave for it, if anything.
+	Credentials []byte
+}
+
+// An access is all that a member needs to find a safe. Its keys are on the mirrors.
+type access struct {
+	Name    string         `cbor:"1,keyasint"`
+	Charter roster.Charter `cbor:"2,keyasint"`
+	Anchor  roster.Hash    `cbor:"3,keyasint"`
+	// Markers is the folder of the creator's markers, which tell the backends apart.
+	Markers     replica.ID              `cbor:"4,keyasint"`
+	Code        replica.Code            `cbor:"5,keyasint,omitzero"`
+	Backends    []replica.BackendRecord `cbor:"6,keyasint"`
+	Credentials map[string][]byte       `cbor:"7,keyasint,omitempty"` // by location
+}
+
+// AccessOptions say what an access string holds beside the mirrors' locations.
+type AccessOptions struct {
+	// Credentials returns what the member's Options.Connect needs for a mirror. In
+	// a joined safe it is shown those that this owner was given. nil passes on none.
+	Credentials func(Mirror) ([]byte, error)
+}
+
+// Access returns the text with which a member joins. Only that member can open it.
+func (s *Safe) Access(ctx context.Context, member MemberID, o AccessOptions) (string, error) {
+	g := s.group.Load()
+	if g == nil {
+		return "", fmt.Errorf("%w: %v; grant it a role first", ErrNoMember, member)
+	}
+	if err := g.sync(ctx, SyncOptions{}); err != nil {
+		return "", err
+	}
+	state := g.state.Load()
+	if g.role() == "" {
+		return "", errRemoved
+	}
+	if state.Role(member) == "" {
+		return "", fmt.Errorf("%w: %v; grant it a role first", ErrNoMember, member)
+	}
+	a := access{Markers: s.store.options.Key.stateID(), Code: s.store.options.Code}
+	if given := s.store.access.Load(); given != nil {
+		a = *given
+	}
+	given, heads := a.Credentials, state.Heads()
+	a.Name, a.Charter, a.Anchor, a.Backends, a.Credentials = s.Name(), g.charter, heads[len(heads)-1], state.Mirrors.Backends, map[string][]byte{}
+	for _, b := range a.Backends {
+		if b.Service == replica.Drained || o.Credentials == nil {
+			continue
+		}
+		var err error
+		if a.Credentials[b.Location], err = o.Credentials(Mirror{b.Name, b.Kind, b.Location, given[b.Location]}); err != nil {
+			return "", err
+		}
+	}
+	sealed, err := seal.For(member[:], record.Encode(a), []byte(accessContext))
+	text := accessPrefix + base64.RawURLEncoding.EncodeToString(sealed)
+	if err == nil && len(text) > maxAccessSize {
+		err = fmt.Errorf("an access string has at most %d characters", maxAccessSize)
+	}
+	return text, err
+}
+
+// openAccess takes the text as mail leaves it: broken into lines, or in quotes.
+func (s *Store) openAccess(text string) (access, error) {
+	if len(text) > 2*maxAccessSize {
+		return access{}, fmt.Errorf("%w: it has more than %d characters", ErrBadAccess, maxAccessSize)
+	}
+	text = strings.Map(func(r rune) rune {
+		if unicode.IsSpace(r) || unicode.In(r, unicode.Cf, unicode.Quotation_Mark) || r == '>' {
+			return -1
+		}
+		return r
+	}, text)
+	if len(text) < len(accessPrefix) || !strings.EqualFold(text[:len(accessPrefix)], accessPrefix) {
+		return access{}, fmt.Errorf("%w: it should start with %s", ErrBadAccess, accessPrefix)
+	}
+	sealed, err := base64.RawURLEncoding.DecodeString(text[len(accessPrefix):])
+	var plain []byte
+	if err == nil {
+		plain, err = seal.OpenAs(s.identity, sealed, []byte(accessContext))
+	}
+	if err != nil {
+		return access{}, fmt.Errorf("%w: it is cut short or changed, or was made for another owner than %v", ErrBadAccess, s.me)
+	}
+	a, err := record.Decode[access](plain)
+	if err != nil || len(a.Charter.Secret) != seal.KeySize {
+		return access{}, fmt.Errorf("%w: it is malformed, or from a newer p2cstore", ErrBadAccess)
+	}
+	return a, nil
+}
+
+// JoinOptions say how a joined safe appears.
+type JoinOptions struct {
+	Name string // "" is what the access string's maker calls it
+}
+
+// Join makes another owner's safe one of this store's. It is kept on its own
+// mirrors, and none of this owner's backends. Joining again takes in new
+// credentials, which count from the next Open for mirrors that are connected.
+func (s *Store) Join(ctx context.Context, text string, o JoinOptions) (*Safe, error) {
+	a, err := s.openAccess(text)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.creating.take(ctx); err != nil {
+		return nil, err
+	}
+	defer s.creating.give()
+	id, name := a.Charter.Safe, cmp.Or(o.Name, a.Name)
+	guest := s.guestOf(id)
+	switch _, used := s.notesOf(noteSafe)[id.String()]; {
+	case guest != nil && guest.access.Load().Charter.Equal(a.Charter):
+		name = guest.joined().Name()
+	case used || a.Charter.Creator == s.me || id == s.state.id:
+		return nil, fmt.Errorf("%w: this owner has it already", ErrSafeExists)
+	default:
+		if err := s.checkNewName(name); err != nil {
+			return nil, fmt.Errorf("%w; join it under another name", err)
+		}
+	}
+	if err := s.state.prepare(ctx); err != nil {
+		return nil, err
+	}
+	rec := safeRecord{Name: name, Created: s.now().UnixNano(), Joined: &a}
+	if guest == nil {
+		if err := s.tryGuest(ctx, rec); err != nil {
+			return nil, err
+		}
+	}
+	err = s.updateNote(ctx, noteKey{noteSafe, id.String()}, func(old []byte) (_ []byte, err error) {
+		if len(old) > 0 {
+			rec, err = record.Decode[safeRecord](old)
+			rec.Joined = &a
+		}
+		return record.Encode(rec), err
+	})
+	if err != nil {
+		return nil, s.explainRefusal(ctx, err)
+	}
+	safe, err := s.Safe(name)
+	if err != nil {
+		return nil, err
+	}
+	return safe, safe.store.Sync(ctx)
+}
+
+// tryGuest reads a safe's roster, so that nothing is noted of one that cannot be joined.
+func (s *Store) tryGuest(ctx context.Context, rec safeRecord) (err error) {
+	guest, err := s.openGuest(ctx, rec)
+	if err != nil {
+		return err
+	}
+	defer func() {
+		if err = errors.Join(err, guest.Close()); err != nil {
+			err = errors.Join(err, guest.removeDir())
+		}
+	}()
+	guest.replica.ProbePatiently(ctx)
+	g := guest.joined().group.Load()
+	if err := g.refresh(ctx); err != nil {
+		return guest.explainRefusal(ctx, err)
+	}
+	if g.role() == "" {
+		return errRemoved
+	}
+	return nil
+}
+
+// Leave forgets a joined safe. What this owner added stays in it, and so does
+// the owner's role, until an admin revokes that.
+func (s *Store) Leave(ctx context.Context, name string) error {
+	safe, err := s.Safe(name)
+	if err != nil {
+		return err
+	}
+	if !safe.Joined() {
+		return fmt.Errorf("%w: this owner made it, and can only delete it", ErrForbidden)
+	}
+	return s.setNote(ctx, noteKey{noteSafe, safe.names.String()}, nil)
+}
+
+// Joined says whether another owner made the safe.
+func (s *Safe) Joined() bool { return s.store.host != nil }
