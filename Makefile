@@ -10,13 +10,13 @@ PROGRAMS := sshd:openssh-server apache2:apache2 aws:awscli rclone:rclone restic:
 
 export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 
-.PHONY: up churn test build lint short fuzz bench soak packages linter
+.PHONY: up churn dapp test build lint short fuzz bench soak packages linter
 .NOTPARALLEL:
 
 # SQLite is C translated to Go, and takes ten times as long under the race
 # detector. Only that package is left out: one that uses generics would lend its
 # uninstrumented copies of them to the rest, and cause false reports.
-test: packages build lint
+test: packages build lint dapp
 	CGO_ENABLED=1 go test -race -gcflags='modernc.org/...=-d=checkptr=0' -gcflags='modernc.org/sqlite/lib=-race=false -d=checkptr=0' -timeout 60m ./...
 
 build:
@@ -26,6 +26,12 @@ build:
 lint: linter
 	go vet ./...
 	env golangci-lint run --allow-serial-runners ./...
+
+# The example is a module of its own, and compiling go-ethereum is most of its cost. So
+# that is done once, unoptimised, for both commands; the linter includes vet's checks.
+dapp: build linter
+	cd examples/dapp && export CGO_ENABLED=0 GOFLAGS="$$(go env GOFLAGS) '-gcflags=github.com/...=-N -l -dwarf=false'" && \
+		go test -vet=off -count=1 ./... && golangci-lint run --allow-serial-runners ./...
 
 # A gateway and six peers in containers.
 up:
