@@ -50,39 +50,41 @@ func newArrangement(b *testing.B, name string, layouts ...string) arrangement {
 	return arrangement{name, site.bucket, api}
 }
 
-// BenchmarkOperations prints the median milliseconds of add, get, audit and
-// delete, with one file stored at a time: on six peers, in two clouds (local
-// fakes of S3 and GCS), and both. It sends requests rather than running
-// commands, whose start would take longer than most of these.
+// BenchmarkOperations prints the median milliseconds to add, get, delete and
+// audit one file: on six peers, in two clouds (local fakes of S3 and GCS), and
+// both. It sends requests rather than running commands, whose start would take
+// longer than most of these.
 func BenchmarkOperations(b *testing.B) {
-	const rounds, key = 11, "file"
+	const rounds, auditRounds = 11, 3
 	arrangements := []arrangement{
 		newArrangement(b, "Peers", onPeers), newArrangement(b, "Clouds", inClouds), newArrangement(b, "Both", onPeers, inClouds),
 	}
-	operations := []func(arrangement, []byte) error{
-		func(a arrangement, data []byte) error { return upload(a.bucket, key, data) },
-		func(a arrangement, data []byte) error { return download(a.bucket, key, data) },
-		func(a arrangement, _ []byte) error { return a.audit(b) },
-		func(a arrangement, _ []byte) error { return a.bucket.Delete(key) },
+	onEach := func(rounds int, operation func(a arrangement, key string) error) []timings {
+		var sides []side
+		for _, a := range arrangements {
+			sides = append(sides, func(round int) error { return operation(a, fmt.Sprint(round)) })
+		}
+		return inTurns(b, rounds, 1, sides...)
 	}
 	for b.Loop() {
-		table := "\n| Size | Backends | Add, ms | Get, ms | Audit, ms | Delete, ms |\n|---|---|---|---|---|---|\n"
+		table := "\n| Size | Backends | Add, ms | Get, ms | Delete, ms | Audit, ms |\n|---|---|---|---|---|---|\n"
 		for _, size := range []int64{5, 100e3, 1e6, 10e6} {
-			data, took := randomBytes(size), make([][4]timings, len(arrangements))
-			for range rounds {
-				for i, a := range arrangements {
-					for j, operation := range operations {
-						took[i][j] = append(took[i][j], inTurns(b, 1, 1, func(int) error { return operation(a, data) })[0]...)
-					}
-					// The next audit must not cover this round's file.
-					_, err := a.api.Collect(b.Context(), admin.CollectRequest{Grace: new(time.Duration(0))})
-					testgateway.Must(b, err)
-				}
-			}
+			data := randomBytes(size)
+			add := func(a arrangement, key string) error { return upload(a.bucket, key, data) }
+			// An audit covers all that is stored, so it comes while there is one file.
+			onEach(1, add)
+			audits := onEach(auditRounds, func(a arrangement, _ string) error { return a.audit(b) })
+			adds := onEach(rounds, add)
+			gets := onEach(rounds, func(a arrangement, key string) error { return download(a.bucket, key, data) })
+			deletes := onEach(rounds, func(a arrangement, key string) error { return a.bucket.Delete(key) })
+			onEach(1, func(a arrangement, _ string) error {
+				_, err := a.api.Collect(b.Context(), admin.CollectRequest{Grace: new(time.Duration(0))})
+				return err
+			})
 			for i, a := range arrangements {
 				table += fmt.Sprintf("| %s | %s |", humanize.SI(float64(size), "B"), a.name)
-				for _, t := range took[i] {
-					table += fmt.Sprintf(" %.1f |", milliseconds(t.median()))
+				for _, took := range [][]timings{adds, gets, deletes, audits} {
+					table += fmt.Sprintf(" %.1f |", milliseconds(took[i].median()))
 				}
 				table += "\n"
 			}
