@@ -23,6 +23,7 @@ const step = 1 << 20
 type Backend struct {
 	root    string
 	folders driver.Folders
+	direct  directWriter
 }
 
 // New returns the backend at root, without touching it. A root that does not
@@ -67,7 +68,7 @@ func (b *Backend) put(ctx context.Context, target string, blob backends.Blob) er
 	if err != nil {
 		return err
 	}
-	err = errors.Join(writeAndSync(ctx, file, blob), file.Close())
+	err = errors.Join(b.writeAndSync(ctx, file, blob), file.Close())
 	if err == nil {
 		// A put that was given up must not land after a later one.
 		err = ctx.Err()
@@ -84,9 +85,14 @@ func (b *Backend) put(ctx context.Context, target string, blob backends.Blob) er
 	return b.folders.Commit(folder)
 }
 
-func writeAndSync(ctx context.Context, file *os.File, blob backends.Blob) error {
+func (b *Backend) writeAndSync(ctx context.Context, file *os.File, blob backends.Blob) error {
+	written, err := b.direct.write(ctx, file, blob)
+	if err != nil {
+		return err
+	}
 	for _, piece := range blob {
-		for len(piece) > 0 {
+		skip := min(written, int64(len(piece)))
+		for piece, written = piece[skip:], written-skip; len(piece) > 0; {
 			if err := ctx.Err(); err != nil {
 				return err
 			}

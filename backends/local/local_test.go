@@ -1,6 +1,9 @@
 package local_test
 
 import (
+	"bytes"
+	"errors"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -71,6 +74,20 @@ func BenchmarkPut64KiB(b *testing.B) {
 	for i := 0; b.Loop(); i++ {
 		if err := backend.Put(b.Context(), "safe/data/"+strconv.Itoa(i), blob); err != nil {
 			b.Fatal(err)
+		}
+	}
+}
+
+// Whole blocks of a large blob are written directly, and the rest is not.
+func TestBlobsAroundTheEdgesOfADirectWrite(t *testing.T) {
+	b, data := local.New(t.TempDir()), make([]byte, 2<<20+5000)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
+	for _, size := range []int{96<<10 - 1, 96 << 10, 96<<10 + 1, 1 << 20, 1<<20 + 4095, len(data)} {
+		got := make([]byte, size)
+		err := b.Put(t.Context(), "blob", backends.Blob{data[:7], nil, data[7 : size-100], data[size-100 : size]})
+		info, statErr := b.Stat(t.Context(), "blob")
+		if err = errors.Join(err, statErr, b.Get(t.Context(), "blob", 0, got)); err != nil || info.Size != int64(size) || !bytes.Equal(got, data[:size]) {
+			t.Errorf("%d bytes came back as %d others: %v", size, info.Size, err)
 		}
 	}
 }
