@@ -55,7 +55,7 @@ type attached struct {
 
 	room      room
 	confirmed atomic.Int64 // when the marker was last seen, in Unix nanoseconds
-	slowness  atomic.Int64 // moving average of nanoseconds a MiB read
+	speed     speed
 }
 
 // Put refuses to count a blob as stored where the marker is gone: that is an
@@ -125,22 +125,10 @@ func (b *attached) putBesideMarker(ctx context.Context, name string, blob backen
 func (b *attached) Get(ctx context.Context, name string, offset int64, dst []byte) error {
 	start := time.Now()
 	err := b.Driver.Get(ctx, name, offset, dst)
-	if err == nil {
-		took := int64(time.Since(start)) << 20 / (int64(len(dst)) + requestCost)
-		if was := b.slowness.Load(); was != 0 {
-			took = was + (took-was)/8
-		}
-		b.slowness.Store(took)
+	if err == nil || ctx.Err() != nil {
+		b.speed.note(int64(len(dst)), time.Since(start), err == nil)
 	}
 	return b.observe(ctx, err)
-}
-
-// requestCost is the bytes that are taken to last as long as a bare request.
-const requestCost = 256 << 10
-
-// expected returns how long a read of n bytes should take, or 0 if unknown.
-func (b *attached) expected(n int64) time.Duration {
-	return time.Duration(b.slowness.Load() * ((n + requestCost) >> 10) >> 10)
 }
 
 func (b *attached) Stat(ctx context.Context, name string) (backends.Info, error) {

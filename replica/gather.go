@@ -13,6 +13,9 @@ const (
 	minHedge     = 50 * time.Millisecond
 	unknownHedge = 2 * time.Second
 	anyK         = -1
+	// A backend is slow if it usually takes this many times as long as k others, and this much longer.
+	slowFactor = 3
+	slowMargin = time.Millisecond
 )
 
 // A gathering fetches the same range of a layout's shards until it has the
@@ -24,6 +27,7 @@ type gathering struct {
 	layout         Layout
 	offset, length int64 // whole leaves
 	wanted         int   // a shard's index, or anyK
+	patient        bool  // repair is in no hurry, and should read only k
 }
 
 type fetched struct {
@@ -36,7 +40,8 @@ type fetched struct {
 func (g gathering) run(ctx context.Context) ([][]byte, error) {
 	fetchCtx, cancel := context.WithCancel(ctx)
 	defer cancel() // Ends the fetches that lost.
-	k, queue := g.layout.Code.K, g.order()
+	slow := g.view.slowShards(g.layout, g.length)
+	k, queue := g.layout.Code.K, g.order(slow)
 	results := make(chan fetched, len(queue))
 	pieces := make([][]byte, len(queue))
 	var failures []error
@@ -45,6 +50,11 @@ func (g gathering) run(ctx context.Context) ([][]byte, error) {
 	goal, running, got := k, 0, 0
 	if queue[0] == g.wanted {
 		goal = 1
+	}
+	// A slow one is asked beside the others now and then, or it could never show that it is slow no more.
+	if i := slices.IndexFunc(queue, func(i int) bool { return slow[i] }); i >= goal && goal == k && !g.patient &&
+		g.view.member(g.layout.Shards[queue[i]].Backend).backend.speed.retryDue() {
+		queue[goal], queue[i], goal = queue[i], queue[goal], goal+1
 	}
 	delay := g.hedgeDelay()
 	hedge := time.NewTimer(delay)
@@ -88,8 +98,8 @@ func (g gathering) blame(ctx context.Context, result fetched) {
 	}
 }
 
-// order puts the sound shards of trusted backends first: the wanted one, then the cheap ones.
-func (g gathering) order() []int {
+// order puts the sound shards of trusted backends that are not slow first: the wanted one, then the cheap ones.
+func (g gathering) order(slow []bool) []int {
 	order := make([]int, len(g.layout.Shards))
 	for i := range order {
 		order[i] = i
@@ -99,18 +109,41 @@ func (g gathering) order() []int {
 		return cmp.Or(
 			boolInt(g.view.sound(b))-boolInt(g.view.sound(a)),
 			boolInt(g.view.member(a.Backend).distrusted())-boolInt(g.view.member(b.Backend).distrusted()),
+			boolInt(slow[i])-boolInt(slow[j]),
 			boolInt(j == g.wanted)-boolInt(i == g.wanted),
 			cmp.Compare(g.view.member(a.Backend).readCost(), g.view.member(b.Backend).readCost()))
 	})
 	return order
 }
 
+// slowShards says which are better rebuilt from k others, that cost no more, than waited for.
+func (v *view) slowShards(layout Layout, length int64) []bool {
+	slow, usual := make([]bool, len(layout.Shards)), make([]time.Duration, len(layout.Shards))
+	for i, shard := range layout.Shards {
+		if v.sound(shard) {
+			_, usual[i] = v.member(shard.Backend).backend.speed.expected(length)
+		}
+	}
+	for i, shard := range layout.Shards {
+		faster := 0
+		for j, other := range layout.Shards {
+			// One that has not been read yet counts as fast, or parity would never get its chance.
+			faster += boolInt(usual[i] > slowFactor*usual[j] && usual[i] > usual[j]+slowMargin && v.sound(other) &&
+				v.member(other.Backend).price.EgressTB <= v.member(shard.Backend).price.EgressTB)
+		}
+		slow[i] = faster >= layout.Code.K && slices.ContainsFunc(usual, func(other time.Duration) bool { return other > 0 && usual[i] > slowFactor*other })
+	}
+	return slow
+}
+
 // hedgeDelay is a few times what the k fastest backends should take.
 func (g gathering) hedgeDelay() time.Duration {
 	var expected []time.Duration
 	for _, shard := range g.layout.Shards {
-		if m := g.view.member(shard.Backend); m.online() && m.backend.expected(g.length) > 0 {
-			expected = append(expected, m.backend.expected(g.length))
+		if m := g.view.member(shard.Backend); m.online() {
+			if mean, _ := m.backend.speed.expected(g.length); mean > 0 {
+				expected = append(expected, mean)
+			}
 		}
 	}
 	if len(expected) == 0 {
@@ -118,7 +151,7 @@ func (g gathering) hedgeDelay() time.Duration {
 	}
 	slices.Sort(expected)
 	delay := max(minHedge, 4*expected[min(g.layout.Code.K, len(expected))-1])
-	if g.wanted == anyK { // Repair is in no hurry, and should read only k.
+	if g.patient {
 		delay = max(delay, unknownHedge)
 	}
 	return delay

@@ -68,7 +68,7 @@ func (s *Store) readPiece(ctx context.Context, v *view, segment Segment, layout 
 	index, start := int(offset/size), offset%size
 	from := start / pos.LeafSize * pos.LeafSize
 	to := min(size, (start+length+pos.LeafSize-1)/pos.LeafSize*pos.LeafSize)
-	pieces, err := gathering{s, v, segment, layout, from, to - from, index}.run(ctx)
+	pieces, err := gathering{s, v, segment, layout, from, to - from, index, false}.run(ctx)
 	if err != nil {
 		return window{}, err
 	}
@@ -85,12 +85,38 @@ func (s *Store) readPiece(ctx context.Context, v *view, segment Segment, layout 
 	return window{buffer[start-from:][:length], buffer}, nil
 }
 
+// readStripe reads a long range from k whole shards. That is less than rebuilding
+// a piece from k ranges, and then reading the pieces beside it again.
+func (s *Store) readStripe(ctx context.Context, v *view, segment Segment, layout Layout, offset, length int64) ([]window, error) {
+	k, size := layout.Code.K, segment.pieceSize(layout)
+	pieces, err := gathering{s, v, segment, layout, 0, size, anyK, false}.run(ctx)
+	if err != nil {
+		return nil, err
+	}
+	first, last, wanted := offset/size, (offset+length-1)/size, make([]bool, k)
+	for i := first; i <= last; i++ {
+		if pieces[i] == nil {
+			wanted[i], pieces[i] = true, s.buffers.Get(size)[:0]
+		}
+	}
+	if err := s.codecs.Rebuild(pieces, k, wanted); err != nil {
+		return nil, fmt.Errorf("rebuilding a shard: %w", err)
+	}
+	var windows []window
+	for i := first; i <= last; i++ {
+		windows = append(windows, window{pieces[i][max(0, offset-i*size):min(size, offset+length-i*size)], pieces[i]})
+		pieces[i] = nil
+	}
+	s.recycle(pieces)
+	return windows, nil
+}
+
 // loadSegment reads a whole segment from k shards, into a pooled buffer.
 func (s *Store) loadSegment(ctx context.Context, segment Segment) ([]byte, error) {
 	v := s.view()
 	w, err := fromAnyLayout(v, segment, func(layout Layout) (window, error) {
 		k, size := layout.Code.K, segment.pieceSize(layout)
-		pieces, err := gathering{s, v, segment, layout, 0, size, anyK}.run(ctx)
+		pieces, err := gathering{s, v, segment, layout, 0, size, anyK, true}.run(ctx)
 		if err != nil {
 			return window{}, err
 		}

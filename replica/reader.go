@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"slices"
+
+	"github.com/p2cstore/p2cstore/replica/internal/memory"
 )
 
 const (
@@ -13,7 +15,9 @@ const (
 	remoteWindow = 4 << 20
 	// A reader may always hold this much, whatever is left of the budget.
 	smallWindow = 128 << 10
-	readAhead   = 4
+	// It runs this many full windows ahead, or up to maxAhead shorter ones.
+	readAhead = 4
+	maxAhead  = 16
 )
 
 // A Reader streams extents. It fetches the next windows while the last is used.
@@ -32,7 +36,9 @@ type Reader struct {
 }
 
 type fetch struct {
-	window
+	window  // the one in use
+	rest    []window
+	budget  *memory.Budget
 	charged int64
 	err     error
 	done    chan struct{}
@@ -93,16 +99,24 @@ func (r *Reader) Close() error {
 }
 
 func (r *Reader) release(f *fetch) {
-	if f != nil {
-		r.store.buffers.Put(f.buffer)
-		r.store.reading.Give(f.charged)
+	if f == nil {
+		return
 	}
+	for _, w := range append(f.rest, f.window) {
+		r.store.buffers.Put(w.buffer)
+	}
+	f.budget.Give(f.charged)
 }
 
 func (r *Reader) advance() error {
+	if f := r.current; f != nil && len(f.rest) > 0 {
+		r.store.buffers.Put(f.buffer)
+		f.window, f.rest = f.rest[0], f.rest[1:]
+		return nil
+	}
 	r.release(r.current)
 	r.current = nil
-	for len(r.ahead) < readAhead && len(r.unplanned) > 0 {
+	for len(r.ahead) < maxAhead && len(r.unplanned) > 0 {
 		started, err := r.startNext()
 		if err != nil {
 			return err
@@ -120,7 +134,7 @@ func (r *Reader) advance() error {
 }
 
 // startNext begins to fetch one window, which stays within one shard of the
-// preferred layout.
+// preferred layout, or a stripe.
 func (r *Reader) startNext() (started bool, err error) {
 	next := &r.unplanned[0]
 	if r.segment.ID != next.Segment || !next.within(r.segment.Size) {
@@ -128,33 +142,73 @@ func (r *Reader) startNext() (started bool, err error) {
 			return false, err
 		}
 	}
-	v := r.store.view()
-	layout := v.byPreference(r.segment)[0]
-	size := r.segment.pieceSize(layout)
-	inPiece, limit := next.Offset%size, int64(remoteWindow)
-	if v.member(layout.Shards[next.Offset/size].Backend).Kind == kindLocal {
+	v, segment, offset := r.store.view(), r.segment, next.Offset
+	layout := v.byPreference(segment)[0]
+	size := segment.pieceSize(layout)
+	inPiece, limit := offset%size, int64(remoteWindow)
+	if v.member(layout.Shards[offset/size].Backend).Kind == kindLocal {
 		limit = localWindow
 	}
-	length := min(next.Length, size-inPiece, limit-inPiece%limit)
+	length, room := min(next.Length, size-inPiece, limit-inPiece%limit), readAhead*limit
+	for _, f := range r.ahead {
+		room -= f.charged
+	}
+	if room < length && len(r.ahead) > 0 {
+		return false, nil
+	}
 
-	f := &fetch{done: make(chan struct{})}
+	f := &fetch{done: make(chan struct{}), budget: r.store.reading}
+	stripe := v.wantsStripe(segment, layout, *next) && r.takeForStripe(f, size*int64(layout.Code.width()))
 	switch {
-	case r.store.reading.TryTake(length):
+	case stripe:
+		length = next.Length
+	case f.budget.TryTake(length):
 		f.charged = length
 	case len(r.ahead) > 0:
 		return false, nil
 	default:
 		length = min(length, smallWindow-inPiece%smallWindow)
 	}
-	go func(segment Segment, offset int64) {
+	go func() {
 		defer close(f.done)
+		if stripe {
+			if f.rest, f.err = r.store.readStripe(r.ctx, v, segment, layout, offset, length); f.err == nil {
+				return
+			}
+		}
 		f.window, f.err = r.store.readSegment(r.ctx, segment, offset, length)
-	}(r.segment, next.Offset)
+	}()
 	r.ahead = append(r.ahead, f)
-	if next.Offset, next.Length = next.Offset+length, next.Length-length; next.Length == 0 {
+	if next.Offset, next.Length = offset+length, next.Length-length; next.Length == 0 {
 		r.unplanned = r.unplanned[1:]
 	}
 	return true, nil
+}
+
+// wantsStripe says whether an extent is longer than a piece, and has one that must be rebuilt.
+func (v *view) wantsStripe(segment Segment, layout Layout, extent Extent) bool {
+	size := segment.pieceSize(layout)
+	if extent.Length <= size {
+		return false
+	}
+	slow := v.slowShards(layout, size)
+	for i := extent.Offset / size; i*size < extent.Offset+extent.Length; i++ {
+		if slow[i] || !v.sound(layout.Shards[i]) {
+			return true
+		}
+	}
+	return false
+}
+
+// takeForStripe borrows from the writers if need be, who have the spool to fall back on.
+func (r *Reader) takeForStripe(f *fetch, size int64) bool {
+	for _, budget := range []*memory.Budget{r.store.reading, r.store.filling} {
+		if budget.Holds(size) && budget.TryTake(size) {
+			f.budget, f.charged = budget, size
+			return true
+		}
+	}
+	return false
 }
 
 func (s *Store) segmentOf(ctx context.Context, safe ID, extent Extent) (Segment, error) {
@@ -163,68 +217,4 @@ func (s *Store) segmentOf(ctx context.Context, safe ID, extent Extent) (Segment,
 		return Segment{}, fmt.Errorf("%w: the log does not say where segment %v lies", ErrLost, extent.Segment)
 	}
 	return segment, err
-}
-
-// How many of a read's segments Preflight looks at.
-const preflightSegments = 16
-
-// Preflight fails a long read at its start, while the client can still be told
-// why, if one of its first segments lacks the shards. It trusts what is known
-// of remote backends, and asks local ones.
-func (r *Reader) Preflight() error {
-	var total int64
-	for _, extent := range r.unplanned {
-		total += extent.Length
-	}
-	if total <= smallWindow {
-		return nil
-	}
-	for _, extent := range r.unplanned[:min(len(r.unplanned), preflightSegments)] {
-		segment, err := r.store.segmentOf(r.ctx, r.safe, extent)
-		if err != nil {
-			return err
-		}
-		if err := r.preflight(segment, extent); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// preflight reads a byte of each piece that is in doubt.
-func (r *Reader) preflight(segment Segment, extent Extent) error {
-	v := r.store.view()
-	layout := v.byPreference(segment)[0]
-	size := segment.pieceSize(layout)
-	for at := extent.Offset; at < extent.Offset+extent.Length; at += size - at%size {
-		shard := segment.held(layout, int(at/size))
-		m := v.member(shard.Backend)
-		if v.sound(shard.Shard) && (m.Kind != kindLocal || !r.seemsMissing(m, shard)) {
-			continue
-		}
-		if m.Kind != kindLocal && v.tolerance(segment.Layouts, v.sound) >= 0 {
-			continue
-		}
-		w, err := r.store.readSegment(r.ctx, segment, at, 1)
-		if err != nil {
-			return err
-		}
-		r.store.buffers.Put(w.buffer)
-	}
-	return nil
-}
-
-// seemsMissing does not wait for a slow disk: the read itself will hedge that.
-func (r *Reader) seemsMissing(m *member, shard HeldShard) bool {
-	if slices.Contains(r.slow, m.ID) {
-		return false
-	}
-	ctx, cancel := context.WithTimeout(r.ctx, 4*minHedge)
-	defer cancel()
-	err := statShard(ctx, m, shard)
-	if ctx.Err() != nil {
-		r.slow = append(r.slow, m.ID)
-		return false
-	}
-	return err != nil
 }

@@ -14,17 +14,20 @@ type stage struct {
 	file           *os.File
 }
 
-func (s *Store) newStage(capacity int64) (*stage, error) {
-	st := &stage{store: s, capacity: capacity}
-	if s.filling.TryTake(capacity) {
-		st.buffer = s.buffers.Get(capacity)
-		return st, nil
+// stageInMemory returns nil if the budget is used up.
+func (s *Store) stageInMemory(capacity int64) *stage {
+	if !s.filling.TryTake(capacity) {
+		return nil
 	}
-	var err error
-	if st.file, err = os.CreateTemp(s.spoolDir, ""); err != nil {
+	return &stage{store: s, capacity: capacity, buffer: s.buffers.Get(capacity)}
+}
+
+func (s *Store) stageInSpool(capacity int64) (*stage, error) {
+	file, err := os.CreateTemp(s.spoolDir, "")
+	if err != nil {
 		return nil, fmt.Errorf("spooling a write: %w", err)
 	}
-	return st, nil
+	return &stage{store: s, capacity: capacity, file: file}, nil
 }
 
 // fill takes as much of p as there is room for.

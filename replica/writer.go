@@ -5,8 +5,11 @@ import (
 	"fmt"
 )
 
+// With two segments on their way, a link stays full while one is acknowledged and the next is coded.
+const maxInFlight = 2
+
 // A Writer turns one stream of ciphertext into segments. It fills the next
-// while the last is on its way. Its segments stay pinned until Close.
+// while the last are on their way. Its segments stay pinned until Close.
 type Writer struct {
 	store  *Store
 	ctx    context.Context
@@ -14,7 +17,7 @@ type Writer struct {
 	remain int64 // bytes still to come, or negative if unknown
 
 	filling  *stage
-	inFlight chan stored
+	inFlight []chan stored // oldest first
 	err      error
 
 	segments []Segment
@@ -41,7 +44,7 @@ func (w *Writer) Write(p []byte) (int, error) {
 			if w.remain > 0 {
 				capacity = min(capacity, w.remain)
 			}
-			if w.filling, w.err = w.store.newStage(capacity); w.err != nil {
+			if w.startStage(capacity); w.err != nil {
 				break
 			}
 		}
@@ -63,10 +66,10 @@ func (w *Writer) Flush() ([]Extent, error) {
 	if w.filling != nil && w.err == nil {
 		last := w.store.storeStage(w.ctx, w.key, w.filling)
 		w.filling = nil
-		w.await()
+		w.await(0)
 		w.keep(last)
 	}
-	w.await()
+	w.await(0)
 	return w.extents, w.err
 }
 
@@ -80,7 +83,7 @@ func (w *Writer) TakeSegments() []Segment {
 
 // Close lets go of the writer's memory and pins.
 func (w *Writer) Close() {
-	w.await()
+	w.await(0)
 	if w.filling != nil {
 		w.filling.release()
 	}
@@ -91,18 +94,28 @@ func (w *Writer) Close() {
 }
 
 func (w *Writer) send() {
-	if w.await(); w.err != nil {
+	if w.await(maxInFlight - 1); w.err != nil {
 		return
 	}
 	st, done := w.filling, make(chan stored, 1)
-	w.filling, w.inFlight = nil, done
+	w.filling, w.inFlight = nil, append(w.inFlight, done)
 	go func() { done <- w.store.storeStage(w.ctx, w.key, st) }()
 }
 
-func (w *Writer) await() {
-	if w.inFlight != nil {
-		w.keep(<-w.inFlight)
-		w.inFlight = nil
+// startStage waits for its own segments to free their memory before it turns to the spool.
+func (w *Writer) startStage(capacity int64) {
+	for w.filling = w.store.stageInMemory(capacity); w.filling == nil && len(w.inFlight) > 0; w.filling = w.store.stageInMemory(capacity) {
+		w.await(len(w.inFlight) - 1)
+	}
+	if w.filling == nil && w.err == nil {
+		w.filling, w.err = w.store.stageInSpool(capacity)
+	}
+}
+
+// await returns once at most so many segments are on their way.
+func (w *Writer) await(most int) {
+	for ; len(w.inFlight) > most; w.inFlight = w.inFlight[1:] {
+		w.keep(<-w.inFlight[0])
 	}
 }
 

@@ -30,6 +30,8 @@ const (
 func (s *Store) Run(ctx context.Context) {
 	c := s.newCarer()
 	grace := s.options.CollectGrace
+	s.tended.Store(true)
+	defer s.payMirrors(ctx)
 	var jobs sync.WaitGroup
 	start := func(name string, every, backoff time.Duration, wake <-chan struct{}, job func(context.Context) error) {
 		jobs.Go(func() { s.repeat(ctx, name, every, backoff, wake, job) })
@@ -46,6 +48,18 @@ func (s *Store) Run(ctx context.Context) {
 	start("following members", watchEvery, watchEvery, nil, s.watchAll)
 	jobs.Go(func() { s.runGuests(ctx) })
 	jobs.Wait()
+}
+
+// payMirrors gives the mirrors what they were passed over for, as nothing will after Run.
+func (s *Store) payMirrors(ctx context.Context) {
+	s.tended.Store(false)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), reconcileBehind)
+	defer cancel()
+	for _, safe := range s.withState() {
+		if safe.log.Owes() {
+			_ = safe.log.Shrink(ctx, false) // The entries have their quorum, and the next start levels them.
+		}
+	}
 }
 
 // repeat runs a job at intervals or when woken, and logs a failure once.

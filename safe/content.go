@@ -2,7 +2,6 @@ package safe
 
 import (
 	"context"
-	"crypto/md5"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -31,7 +30,9 @@ func (s *Store) readFrames(body io.Reader, o PutOptions, use func(buffer *frameB
 	}
 	buffer := s.frames.Get().(*frameBuffer)
 	defer s.frames.Put(buffer)
-	hashes := []hash.Hash{md5.New()}
+	md5, release := s.etags.Get(o.Size)
+	defer release()
+	hashes := []hash.Hash{md5}
 	if o.HashContent || o.Twin != nil {
 		hashes = append(hashes, sha256.New())
 	}

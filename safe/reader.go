@@ -7,6 +7,9 @@ import (
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
+// How many segments of a whole object are checked before its first byte.
+const preflightSegments = 16
+
 // A Reader returns an object's bytes, each frame only once it has been
 // authenticated. Damage past tolerance is an error, never an early io.EOF.
 type Reader struct {
@@ -28,7 +31,11 @@ func (r *Reader) Object() Object { return r.object }
 // reach. Call it before promising a client the body.
 func (r *Reader) Prime() error {
 	if r.plain.buffer == nil && r.plain.err == nil {
-		r.plain.err = r.sealed.Preflight()
+		segments := preflightSegments
+		if r.length < r.object.Size {
+			segments = 1 // A seek must not cost more in a long object than in a short one.
+		}
+		r.plain.err = r.sealed.Preflight(segments)
 	}
 	if err := r.fill(); err != io.EOF { //nolint:errorlint // It is fill's own.
 		return err

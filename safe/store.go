@@ -18,6 +18,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/etag"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/seal"
 	"github.com/p2cstore/p2cstore/safe/internal/zip"
@@ -64,6 +65,7 @@ type Store struct {
 	log      *slog.Logger
 	now      func() time.Time
 	frames   sync.Pool
+	etags    etag.Hashers
 	codec    *zip.Codec
 
 	// state is the safe that lists the others, and holds the owner's notes.
@@ -87,6 +89,7 @@ type Store struct {
 	creating, settling, repairing, collecting, previewing turn
 
 	lastRequest *atomic.Int64 // Unix nanoseconds
+	tended      atomic.Bool   // while Run runs
 	hurried     atomic.Int32  // users waiting for background work to get out of the way
 }
 
@@ -224,6 +227,7 @@ func (s *Store) release() error {
 		}
 	}
 	closing.Wait()
+	s.etags.Close()
 	if s.replica != nil {
 		s.replica.Close()
 	}

@@ -26,6 +26,9 @@ func (b *Budget) Take(ctx context.Context, n int64) error {
 // TryTake takes n bytes if they are free now.
 func (b *Budget) TryTake(n int64) bool { return b.free.TryAcquire(min(n, b.size)) }
 
+// Holds says whether the whole budget has n bytes.
+func (b *Budget) Holds(n int64) bool { return n <= b.size }
+
 // Give returns n bytes.
 func (b *Budget) Give(n int64) { b.free.Release(min(n, b.size)) }
 

@@ -36,6 +36,7 @@ type DB struct {
 	unopened chan *conn // a nil for each reader that is not connected yet
 
 	disk     backends.SpaceReporter
+	roomyAt  atomic.Int64 // when it last had plenty of room, in Unix nanoseconds
 	walPages int
 }
 

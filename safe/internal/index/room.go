@@ -3,6 +3,7 @@ package index
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/replica"
@@ -13,12 +14,21 @@ const (
 	reserve = 2 << 20
 	// Below this, the write-ahead log is folded in often and so kept short.
 	tightRoom = 128 << 20
+	// No disk fills that much in so short a time, so it is not asked for every write.
+	plentyOfRoom = 2 << 30
+	trustRoomFor = 100 * time.Millisecond
 )
 
 var errFull = fmt.Errorf("%w: the disk of the gateway's home is full: %w", replica.ErrUnavailable, backends.ErrFull)
 
 func (db *DB) roomBelow(ctx context.Context, bytes int64) bool {
+	if time.Since(time.Unix(0, db.roomyAt.Load())).Abs() < trustRoomFor {
+		return false
+	}
 	free, err := db.disk.FreeSpace(ctx)
+	if err == nil && free > plentyOfRoom {
+		db.roomyAt.Store(time.Now().UnixNano())
+	}
 	return err == nil && free < bytes
 }
 

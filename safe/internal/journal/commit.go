@@ -77,7 +77,8 @@ func (l *Log) Commit(ctx context.Context, decide Decision) error {
 			if err := l.prepare(ctx); err != nil {
 				return err
 			}
-			return l.append(ctx, quorum{sets: []replica.MirrorSet{l.state.mirrors}}, false, func(tx *Tx) (record.Changes, error) {
+			q := quorum{sets: []replica.MirrorSet{l.state.mirrors}, thrifty: len(waiting) >= busyBatch && l.tended()}
+			return l.append(ctx, q, false, func(tx *Tx) (record.Changes, error) {
 				return decideAll(ctx, tx, waiting, &outcomes)
 			})
 		})

@@ -46,6 +46,8 @@ type Config struct {
 	// Changed is called after settings or notes have changed in the index,
 	// before any writer hears of it.
 	Changed func(context.Context) error
+	// Tended says whether Shrink is being called as it is wanted.
+	Tended func() bool
 }
 
 // A Log is the stream of one lane of a safe, which this owner writes or follows.
@@ -58,6 +60,7 @@ type Log struct {
 	logger  *slog.Logger
 	now     func() time.Time
 	changed func(context.Context) error
+	tended  func() bool
 
 	queue   batch.Queue[*request]
 	shipper shipper
@@ -118,7 +121,7 @@ func readOnlyError(reason string) error {
 func Open(ctx context.Context, c Config) (*Log, error) {
 	l := &Log{
 		sealer: sealer{safe: c.Lane().ID, keys: c.Keys, identity: c.Identity}, whose: c.Lane,
-		db: c.Index, pool: c.Pool, logger: c.Logger, now: c.Now, changed: c.Changed,
+		db: c.Index, pool: c.Pool, logger: c.Logger, now: c.Now, changed: c.Changed, tended: c.Tended,
 	}
 	var err error
 	if l.state, err = index.ReadTogether(ctx, l.db, l.sealer.safe, func(v index.View) (state, error) { return loadState(ctx, v) }); err != nil {

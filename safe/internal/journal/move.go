@@ -41,7 +41,7 @@ func (l *Log) Move(ctx context.Context, set replica.MirrorSet) error {
 	if status.Mirrors.Equal(set) {
 		return nil
 	}
-	q := quorum{[]replica.MirrorSet{status.Mirrors, set}, l.givenUp()}
+	q := quorum{sets: []replica.MirrorSet{status.Mirrors, set}, excused: l.givenUp()}
 	if _, err := l.reachable(ctx, q); err != nil {
 		return err
 	}
@@ -107,7 +107,7 @@ func (l *Log) levelTail(ctx context.Context) error {
 		if len(set.Mirrors) == 0 {
 			continue
 		}
-		if err := l.copyHistory(ctx, quorum{[]replica.MirrorSet{set}, l.givenUp()}); err != nil {
+		if err := l.copyHistory(ctx, quorum{sets: []replica.MirrorSet{set}, excused: l.givenUp()}); err != nil {
 			return err
 		}
 	}

@@ -17,6 +17,9 @@ type ReconcileOptions struct {
 	Deep         bool // read every copy of every blob
 	LookOnly     bool // change nothing on the mirrors
 	DiscardForks bool // delete the entries that were set aside
+
+	// through, if set, spares copying later entries one by one that a merge will soon bring.
+	through uint64
 }
 
 // Reconciled is what Reconcile did and found.
@@ -101,6 +104,9 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 	}
 
 	targets := slices.DeleteFunc(slices.Clone(ls.mirrors), func(m replica.Mirror) bool { return o.LookOnly || !s.mirrors.Has(m.ID) })
+	if o.through > 0 && l.Owes() {
+		before = slices.DeleteFunc(before, func(b kept) bool { return b.first > o.through && b.kind == kindRun && b.first == b.last.Seq })
+	}
 	levelled := l.level(ctx, ls, before, targets, quorum{sets: []replica.MirrorSet{s.mirrors}}, o.Deep)
 	result.Copied = levelled.copied
 	complete := whole(now, s.Head.Seq)

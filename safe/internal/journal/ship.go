@@ -25,6 +25,8 @@ type quorum struct {
 	// excused are mirrors of the first set that the user has given up, which
 	// count as if they had answered.
 	excused []replica.ID
+	// thrifty lets the shipper leave out mirrors that the quorum does not need.
+	thrifty bool
 }
 
 func (q quorum) has(id replica.ID) bool {
@@ -78,16 +80,19 @@ type shipper struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 	// behind is set when a mirror has missed a blob.
-	behind atomic.Bool
+	behind    atomic.Bool
+	owedSince atomic.Int64 // when a mirror was first passed over, in Unix nanoseconds
 
 	mu          sync.Mutex
 	outstanding map[replica.ID]int
+	latency     map[replica.ID]time.Duration
 	idle        chan struct{} // closed when nothing is outstanding
 }
 
 func (s *shipper) start() {
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.outstanding, s.idle = map[replica.ID]int{}, make(chan struct{})
+	s.latency = map[replica.ID]time.Duration{}
 	close(s.idle)
 }
 
@@ -133,31 +138,59 @@ func (s *shipper) ship(mirrors []replica.Mirror, q quorum, name string, data []b
 		err error
 	}
 	answers := make(chan answer, len(mirrors))
-	for _, m := range mirrors {
-		if !s.count(m.ID, 1) {
-			s.behind.Store(true)
-			answers <- answer{m.ID, fmt.Errorf("backend %q is too far behind", m.Name)}
-			continue
-		}
-		go func() {
-			defer s.count(m.ID, -1)
-			err := m.Put(s.ctx, name, backends.Blob{data})
-			if err != nil {
+	asked, first := 0, len(mirrors)
+	ask := func(upTo int) {
+		for ; asked < upTo; asked++ {
+			m := mirrors[asked]
+			if !s.count(m.ID, 1) {
 				s.behind.Store(true)
+				answers <- answer{m.ID, fmt.Errorf("backend %q is too far behind", m.Name)}
+				continue
 			}
-			answers <- answer{m.ID, err}
-		}()
+			go func() {
+				defer s.count(m.ID, -1)
+				answers <- answer{m.ID, s.put(m, name, data)}
+			}()
+		}
 	}
+	var late <-chan time.Time
+	if q.thrifty {
+		var patience time.Duration
+		first, patience = s.fewest(mirrors, q)
+		late = time.After(patience)
+	}
+	ask(first)
 	var holders []replica.ID
 	var failures []error
-	for range mirrors {
-		if a := <-answers; a.err != nil {
-			failures = append(failures, a.err)
-		} else if holders = append(holders, a.id); q.met(holders) {
-			return nil
+	for len(holders)+len(failures) < len(mirrors) {
+		select {
+		case <-late:
+			ask(len(mirrors))
+		case a := <-answers:
+			if a.err != nil {
+				failures = append(failures, a.err)
+				ask(len(mirrors))
+			} else if holders = append(holders, a.id); q.met(holders) {
+				if asked < len(mirrors) {
+					s.owedSince.CompareAndSwap(0, time.Now().UnixNano())
+				}
+				return nil
+			}
 		}
 	}
 	return q.unmet(holders, failures...)
+}
+
+func (s *shipper) put(m replica.Mirror, name string, data []byte) error {
+	start := time.Now()
+	err := m.Put(s.ctx, name, backends.Blob{data})
+	took := time.Since(start)
+	if err != nil {
+		s.behind.Store(true)
+		took += time.Second // A quick refusal must not make it the favourite.
+	}
+	s.noteLatency(m.ID, took)
+	return err
 }
 
 // store ships a blob that is no new entry to the present quorum.

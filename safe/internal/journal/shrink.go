@@ -23,7 +23,7 @@ func (b kept) small() bool { return b.kind == kindRun && b.size < blobTarget }
 // WantsShrinking says whether routine Shrink has anything to do.
 func (l *Log) WantsShrinking() bool {
 	s := l.Status()
-	return s.loose >= mergeAfter || s.wantsCheckpoint(false) || l.WantsRewriting()
+	return s.loose >= mergeAfter || s.wantsCheckpoint(false) || l.WantsRewriting() || l.owedLongEnough()
 }
 
 // WantsRewriting says whether part of the log is under a key that has been replaced.
@@ -54,18 +54,20 @@ func (l *Log) Shrink(ctx context.Context, eager bool) error {
 	switch {
 	case status.wantsCheckpoint(eager) || l.WantsRewriting():
 		err = l.checkpoint(ctx, func(b blob, data []byte) error { return l.store(ctx, b, data) }, true)
-	case status.loose >= mergeAfter || eager && status.loose >= mergeAfter/16:
-		err = l.merge(ctx)
+	case status.loose >= mergeAfter || eager && status.loose >= mergeAfter/16 || l.Owes():
+		l.shipper.owedSince.Store(0)
+		err = l.merge(ctx, eager)
 	default:
 		return nil
 	}
 	// Also after a failure, which may be a blob that the mirrors have lost.
-	_, reconcileErr := l.reconcile(ctx, ReconcileOptions{Deep: err != nil})
+	_, reconcileErr := l.reconcile(ctx, ReconcileOptions{Deep: err != nil, through: status.Seq})
 	return cmp.Or(err, reconcileErr)
 }
 
 // merge joins neighbouring small runs. The entries stay as they were signed.
-func (l *Log) merge(ctx context.Context) error {
+// Unless eager, a run is not rewritten for the sake of much shorter ones.
+func (l *Log) merge(ctx context.Context, eager bool) error {
 	blobs, err := l.kept(ctx)
 	if err != nil {
 		return err
@@ -74,6 +76,9 @@ func (l *Log) merge(ctx context.Context) error {
 	var size int64
 	flush := func() error {
 		members := group
+		for ; !eager && size < blobTarget && len(members) > 0 && 5*members[0].size > 4*size; members = members[1:] {
+			size -= members[0].size
+		}
 		if group, size = nil, 0; len(members) < 2 {
 			return nil
 		}
@@ -94,6 +99,7 @@ func (l *Log) merge(ctx context.Context) error {
 
 func (l *Log) mergeRuns(ctx context.Context, runs []kept) error {
 	mirrors := l.online(l.Status().Mirrors.Has)
+	l.shipper.fastestFirst(mirrors)
 	var merged []byte
 	for runs := range slices.Chunk(runs, 16) {
 		data, errs := make([][]byte, len(runs)), make([]error, len(runs))

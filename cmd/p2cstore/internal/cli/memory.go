@@ -12,6 +12,8 @@ import (
 const (
 	headroom    = 48 << 20
 	lendingRoom = 256 << 20
+
+	gatewayGCPercent = 400
 )
 
 // limitMemory has the collector keep the heap near the budget for buffers. Left
@@ -25,4 +27,8 @@ func limitMemory(settings node.Settings) {
 		limit += lendingRoom
 	}
 	debug.SetMemoryLimit(limit)
+	// Small requests keep little alive, so the collector would run all the time, far below the limit.
+	if os.Getenv("GOGC") == "" && !settings.LendOnly {
+		debug.SetGCPercent(gatewayGCPercent)
+	}
 }
