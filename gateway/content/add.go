@@ -190,6 +190,9 @@ func (a *addition) store(ctx context.Context, item *item, part *multipart.Part) 
 // checkIsNew keeps repeated adds from piling up names. A damaged copy does not
 // count, so adding a file again heals it; nor does one that the user stored and may delete.
 func (a *addition) checkIsNew(ctx context.Context, sum Hash) error {
+	if a.in.Settings().Documents["lifecycle"] != nil {
+		return nil // The older copy may be about to expire.
+	}
 	within := scope{a.caller.AccountID(), a.in.Name(), a.caller.Prefix + addedFolder}
 	for found, err := range a.Library.copiesOf(ctx, sum, within, "") {
 		if err != nil {

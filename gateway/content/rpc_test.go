@@ -20,6 +20,7 @@ func TestRPC(t *testing.T) {
 	w.run("a file", addAndPin)
 	w.run("a folder", addFolder)
 	w.run("a wrapped site", addSite)
+	w.run("adding again outlasts a lifecycle rule", renewal)
 	w.run("bad requests", badRequests)
 	w.run("limited keys", limitedKeys)
 	w.run("safes that S3 guards", guardedSafes)
@@ -188,21 +189,37 @@ func limitedKeys(w world) {
 	w.wantIn(w.post(w.key(keys.Key{Name: "early", Safe: "unmade", Prefix: "p/"}), "", form("a", "a")), http.StatusForbidden, "cannot make")
 }
 
-// guardedSafes sets the guards through S3, so that the two doors cannot drift apart.
+// configure sets a bucket's document through S3, so that the two doors cannot drift apart.
+func (w world) configure(target, document string) {
+	request := httptest.NewRequestWithContext(w.Context(), http.MethodPut, "http://localhost/"+target, strings.NewReader(document))
+	request.Header.Set("X-Amz-Content-Sha256", hashOf(document).String())
+	recorder := httptest.NewRecorder()
+	s3.New(w.store, w.Keys, s3.Options{}).ServeHTTP(recorder, signer.SignV4(*request, w.root.AccessKey, w.root.SecretKey, "", "us-east-1"))
+	if recorder.Code >= http.StatusMultipleChoices {
+		w.Fatal(recorder.Body)
+	}
+}
+
+func renewal(w world) {
+	key := w.key(keys.Key{Name: "brief", Safe: "brief"})
+	w.add(key, "", "a", "brief")
+	w.configure("brief?lifecycle",
+		`<LifecycleConfiguration><Rule><Status>Enabled</Status><Filter/><Expiration><Days>1</Days></Expiration></Rule></LifecycleConfiguration>`)
+	w.add(key, "", "a", "brief")
+	if stored := w.objects("brief"); len(stored) != 2 {
+		w.Fatalf("%d objects: the second add would expire with the first", len(stored))
+	}
+}
+
 func guardedSafes(w world) {
-	door, anywhere := s3.New(w.store, w.Keys, s3.Options{}), w.key(keys.Key{Name: "anywhere"})
+	anywhere := w.key(keys.Key{Name: "anywhere"})
 	for kind, document := range map[string]string{
 		"policy":            `{"Version":"2012-10-17","Statement":[{"Effect":"Deny","Principal":"*","Action":["s3:GetObject","s3:PutObject"],"Resource":"arn:aws:s3:::policy/*"}]}`,
 		"publicAccessBlock": `<PublicAccessBlockConfiguration><BlockPublicAcls>true</BlockPublicAcls></PublicAccessBlockConfiguration>`,
 	} {
 		name := strings.ToLower(kind)
 		w.putHashed(name+"/guarded", kind)
-		request := httptest.NewRequestWithContext(w.Context(), http.MethodPut, "http://localhost/"+name+"?"+kind, strings.NewReader(document))
-		request.Header.Set("X-Amz-Content-Sha256", hashOf(document).String())
-		recorder := httptest.NewRecorder()
-		if door.ServeHTTP(recorder, signer.SignV4(*request, w.root.AccessKey, w.root.SecretKey, "", "us-east-1")); recorder.Code >= http.StatusMultipleChoices {
-			w.Fatal(recorder.Body)
-		}
+		w.configure(name+"?"+kind, document)
 		w.wantIn(w.post(w.key(keys.Key{Name: name, Safe: name}), "", form("a", "a")), http.StatusForbidden, "only the root key")
 		w.wantIn(w.rpc(anywhere, "pin/add?arg="+hashOf(kind).CID()), http.StatusInternalServerError, "not found")
 		w.wantAbsent(pathOf(kind))

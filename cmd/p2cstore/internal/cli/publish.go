@@ -53,7 +53,9 @@ func (a *app) unpublish() *cobra.Command {
 		Use:   "unpublish REF",
 		Short: "Stop serving a file or a folder at the content address",
 		Long: `Stop serving a file, or a folder named by its CID, whoever published it. Nothing
-is deleted. Caches and readers keep what they have fetched.`,
+is deleted. Caches and readers keep what they have fetched.
+
+A name stands for what it holds now. Give the hash of what it held before.`,
 		Example: `  p2cstore unpublish files/diploma.pdf`,
 		Args:    arguments(1, 1),
 	}
