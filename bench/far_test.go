@@ -22,13 +22,7 @@ func BenchmarkFarSmall(b *testing.B) {
 	for _, size := range []int64{kib, 64 * kib} {
 		b.Run(fmt.Sprint(size/kib, "KiB"), func(b *testing.B) {
 			site, data := newCloudSite(b, new(testserver.Link)), randomBytes(size)
-			server := site.servers[0]
-			bare, err := s3.New(s3.Options{
-				URL: server.URL + "bare/", Endpoint: "http://" + site.proxies[0].Addr,
-				Region: server.Region, AccessKey: server.AccessKey, SecretKey: server.SecretKey,
-			})
-			testgateway.Must(b, err)
-			defer bare.Close()
+			bare := site.bareDriver(b, 0)
 			site.moveAway(far)
 			for b.Loop() {
 				puts := inTurns(b, rounds, 1,
@@ -46,23 +40,60 @@ func BenchmarkFarSmall(b *testing.B) {
 	}
 }
 
-// BenchmarkFarLarge moves one object over a link that all six backends share.
-// The target is 0.8 of the cap. "needed" counts only the bytes that 4+2 calls
-// for, and "carried" also headers, hashes and hedged reads.
+// BenchmarkFarLarge moves objects over a link that all six backends share. The
+// target is 0.8 of the cap. "needed" counts only the bytes that 4+2 calls for,
+// and "carried" also headers, hashes and hedged reads. "bare" is the drivers
+// alone with two calls each under way; if that is low, the machine is too busy.
 func BenchmarkFarLarge(b *testing.B) {
 	const size, overhead = 256 * mib, 1.5
+	const bareCalls, blobsEach, blobSize = 12, 4, 2 * mib
 	link := &testserver.Link{BytesPerSecond: 400e6 / 8}
 	site, data := newCloudSite(b, link), randomBytes(size)
+	var drivers []backends.Backend
+	for i := range site.servers {
+		drivers = append(drivers, site.bareDriver(b, i))
+	}
 	site.moveAway(far)
-	report := func(verb string, needed float64, request side) {
-		upBefore, downBefore := link.Carried()
-		room := inTurns(b, 1, 1, request)[0].total().Seconds() * float64(link.BytesPerSecond)
-		up, down := link.Carried()
-		b.ReportMetric(needed/room, verb+"-needed/cap")
-		b.ReportMetric(float64(max(up-upBefore, down-downBefore))/room, verb+"-carried/cap")
+	compare := func(verb string, needed float64, request func(*testgateway.Bucket, string, []byte) error, call func(backends.Backend, string, []byte) error) {
+		var carried int64
+		took := inTurns(b, 1, 1, func(int) error {
+			upBefore, downBefore := link.Carried()
+			err := request(site.bucket, "large", data)
+			up, down := link.Carried()
+			carried = max(up-upBefore, down-downBefore)
+			return err
+		}, func(int) error {
+			return together(bareCalls, func(client int) (err error) {
+				blob := make([]byte, blobSize)
+				for i := 0; i < blobsEach && err == nil; i++ {
+					err = call(drivers[client%len(drivers)], fmt.Sprint(client), blob)
+				}
+				return err
+			})
+		})
+		room := func(side timings) float64 { return side.total().Seconds() * float64(link.BytesPerSecond) }
+		b.ReportMetric(needed/room(took[0]), verb+"-needed/cap")
+		b.ReportMetric(float64(carried)/room(took[0]), verb+"-carried/cap")
+		b.ReportMetric(bareCalls*blobsEach*blobSize/room(took[1]), verb+"-bare/cap")
 	}
 	for b.Loop() {
-		report("PUT", size*overhead, func(int) error { return upload(site.bucket, "large", data) })
-		report("GET", size, func(int) error { return download(site.bucket, "large", data) })
+		compare("PUT", size*overhead, upload, func(driver backends.Backend, name string, blob []byte) error {
+			return driver.Put(b.Context(), name, backends.Blob{blob})
+		})
+		compare("GET", size, download, func(driver backends.Backend, name string, blob []byte) error {
+			return driver.Get(b.Context(), name, 0, blob)
+		})
 	}
+}
+
+// bareDriver reaches one of the servers through its proxy, without the gateway.
+func (s cloudSite) bareDriver(b *testing.B, i int) backends.Backend {
+	server := s.servers[i]
+	driver, err := s3.New(s3.Options{
+		URL: server.URL + "bare/", Endpoint: "http://" + s.proxies[i].Addr,
+		Region: server.Region, AccessKey: server.AccessKey, SecretKey: server.SecretKey,
+	})
+	testgateway.Must(b, err)
+	b.Cleanup(func() { _ = driver.Close() })
+	return driver
 }

@@ -16,7 +16,7 @@ const (
 	maxInFlight = 256
 	// queueTime is how far ahead a capped link takes packets, so that a late
 	// wake-up does not leave it idle.
-	queueTime = 5 * time.Millisecond
+	queueTime = 20 * time.Millisecond
 )
 
 // A Link is the line that some proxies share. The zero value has no cap.
