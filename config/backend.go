@@ -18,7 +18,7 @@ func (r *reader) backends(into *[]Backend) readFunc {
 	names, places := map[string]int{}, map[string]int{}
 	return func(table *document.Value) error {
 		var b Backend
-		if !r.sound(func() { b = r.backend(table) }) {
+		if !r.sound(func() { b = r.backend(table, r.backendFields) }) {
 			return nil
 		}
 		location := table.Child("url")
@@ -34,9 +34,9 @@ func (r *reader) backends(into *[]Backend) readFunc {
 	}
 }
 
-func (r *reader) backend(table *document.Value) (b Backend) {
+func (r *reader) backend(table *document.Value, fields func(*Backend) []field) (b Backend) {
 	if table.Kind != document.Table {
-		r.fail(table, "%v", wrongKind(table, "a [[backend]] table"))
+		r.fail(table, "%v", wrongKind(table, "a [["+table.Path+"]] table"))
 		return b
 	}
 	// The URL goes first: it decides which other keys belong.
@@ -44,7 +44,7 @@ func (r *reader) backend(table *document.Value) (b Backend) {
 		r.read(location, pathText(&b, func(text string) (Backend, error) { return parseLocation(text, r.folder) }))
 	}
 	fromURL := b
-	if !r.sound(func() { r.read(table, r.table(r.backendFields(&b)...)) }) {
+	if !r.sound(func() { r.read(table, r.table(fields(&b)...)) }) {
 		return b
 	}
 	switch {

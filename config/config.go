@@ -34,6 +34,7 @@ type Config struct {
 	Care     Care
 	Cache    Cache
 	Backends []Backend
+	Mirrors  []Mirror // only for joined safes
 	Policies []Policy // The first match wins.
 
 	// Warnings are likely mistakes that the file alone cannot prove, each with

@@ -16,7 +16,7 @@ import (
 
 const (
 	maxFileSize   = 1 << 20
-	maxTables     = 1000 // backends, and policies
+	maxTables     = 1000 // of backends, of mirrors, and of policies
 	maxNameLength = 64
 	emojiJoiner   = '\u200D'
 	minMemory     = 64 << 20
@@ -80,6 +80,7 @@ func (r *reader) rootFields(c *Config) []field {
 			field{"max_age", number(&c.Cache.MaxAge, positive(ParseDuration))},
 		)},
 		{"backend", r.list(maxTables, r.backends(&c.Backends))},
+		{"mirror", r.list(maxTables, r.mirrors(&c.Mirrors))},
 		{"policy", r.list(maxTables, r.policies(&c.Policies))},
 	}
 }

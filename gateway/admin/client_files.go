@@ -54,6 +54,7 @@ func (c *Client) upload(ctx context.Context, method string, query url.Values, up
 	query.Set("sha256", upload.SHA256)
 	query.Set("policy", upload.Policy)
 	query.Set("ttl", upload.TTL.String())
+	query["tag"] = upload.Tags
 	return exchange[Stored](ctx, c, method, "/content", query, func(request *http.Request) {
 		request.Header.Set(contentType, upload.ContentType)
 		if upload.Size != 0 {
@@ -73,7 +74,21 @@ type Download struct {
 
 // Get opens a file. The caller closes it.
 func (c *Client) Get(ctx context.Context, ref Ref) (*Download, error) {
-	response, err := c.do(ctx, http.MethodGet, "/content", ref.query(), func(request *http.Request) {
+	download, err := c.download(ctx, "/content", ref)
+	// The hash that the user typed is the one to trust.
+	if wanted, notHash := parseHash(ref.Text); err == nil && notHash == nil {
+		download.File.SHA256 = hex.EncodeToString(wanted)
+	}
+	return download, err
+}
+
+// Preview is Get for the small JPEG of an image.
+func (c *Client) Preview(ctx context.Context, ref Ref) (*Download, error) {
+	return c.download(ctx, "/preview", ref)
+}
+
+func (c *Client) download(ctx context.Context, path string, ref Ref) (*Download, error) {
+	response, err := c.do(ctx, http.MethodGet, path, ref.query(), func(request *http.Request) {
 		request.Header.Set("TE", "trailers")
 	})
 	if err != nil {
@@ -87,10 +102,6 @@ func (c *Client) Get(ctx context.Context, ref Ref) (*Download, error) {
 	if err != nil {
 		response.Body.Close()
 		return nil, fmt.Errorf("read the gateway's answer: %w", err)
-	}
-	// The hash that the user typed is the one to trust.
-	if wanted, err := parseHash(ref.Text); err == nil {
-		download.File.SHA256 = hex.EncodeToString(wanted)
 	}
 	return download, nil
 }

@@ -41,6 +41,14 @@ func explain(err error) *Error {
 		status, advice = http.StatusUnprocessableEntity, "it changed while it was read, and nothing was stored"
 	case errors.Is(err, safe.ErrNotFound), errors.Is(err, safe.ErrNoSafe):
 		status, advice = http.StatusNotFound, "`p2cstore ls` shows what is stored"
+	case errors.Is(err, safe.ErrBadAccess):
+		status, advice = http.StatusBadRequest, "a member makes one with `p2cstore safe access SAFE --for ID`"
+	case errors.Is(err, safe.ErrForbidden):
+		status, advice = http.StatusForbidden, "`p2cstore safe info SAFE` shows your role and the safe's rules"
+	case errors.Is(err, safe.ErrNoMember):
+		status, advice = http.StatusNotFound, "`p2cstore safe members SAFE` shows the members"
+	case errors.Is(err, safe.ErrSafeExists):
+		status = http.StatusConflict
 	case errors.Is(err, replica.ErrNoBackend):
 		status, advice = http.StatusNotFound, "`p2cstore backend ls` shows the names"
 	case errors.Is(err, keys.ErrNotFound):

@@ -34,6 +34,8 @@ type Options struct {
 	Keys  *keys.Ring
 	Links Links
 	Names *names.Book
+	// Sharing may be zero: access strings then hold no credentials.
+	Sharing Sharing
 	// ContentURL is the content address, if one is being served.
 	ContentURL string
 	// Root is the root S3 key, as far as it may be shown.
@@ -71,6 +73,20 @@ func New(options Options) http.Handler {
 		"PUT /content":    a.withStore(reply(a.add)),
 		"POST /content":   a.withStore(reply(a.update)),
 		"DELETE /content": a.withStore(reply(a.remove)),
+		"GET /preview":    a.withStore(http.HandlerFunc(a.preview)),
+
+		"GET /safes/details":   a.withStore(reply(a.listSafes)),
+		"PUT /safe":            a.withStore(reply(a.createSafe)),
+		"GET /safe":            inSafe(a, showSafe),
+		"POST /safe":           inSafe(a, setManifest),
+		"POST /safe/sync":      inSafe(a, syncSafe),
+		"GET /safe/history":    inSafe(a, listHistory),
+		"GET /safe/members":    inSafe(a, listMembers),
+		"POST /safe/members":   inSafe(a, a.grant),
+		"DELETE /safe/members": inSafe(a, revokeMember),
+		"POST /safe/access":    inSafe(a, a.access),
+		"POST /joined":         a.withStore(reply(a.join)),
+		"DELETE /joined":       a.withStore(reply(a.leave)),
 
 		"POST /links":         a.withStore(reply(a.share)),
 		"DELETE /links":       a.withStore(reply(a.unshare)),

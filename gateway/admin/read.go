@@ -1,8 +1,11 @@
 package admin
 
 import (
+	"bytes"
 	"context"
+	"crypto/sha256"
 	"encoding/base64"
+	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -54,8 +57,38 @@ func (a *api) stat(r *http.Request) (Details, error) {
 		return Details{}, err
 	}
 	found := matches[0]
+	small, err := found.preview(r.Context())
+	if err != nil {
+		return Details{}, err
+	}
 	segments, err := found.in.Locate(r.Context(), found.object.Name, found.object.Version)
-	return Details{File: found.file(), Segments: segments}, err
+	return Details{File: found.file(), Preview: len(small) > 0, Segments: segments}, err
+}
+
+// preview looks the version up again, as a search leaves that out.
+func (m match) preview(ctx context.Context) ([]byte, error) {
+	object, err := m.in.Stat(ctx, m.object.Name, m.object.Version)
+	return object.Preview, err
+}
+
+func (a *api) preview(w http.ResponseWriter, r *http.Request) {
+	var file File
+	var small []byte
+	err := a.withCopy(r.Context(), paramsOf(r).ref(), func(found match) (err error) {
+		if small, err = found.preview(r.Context()); err == nil && len(small) == 0 {
+			err = refuse(http.StatusNotFound, "it has no preview; a JPEG, PNG or GIF gets one when it is added to a safe for which `p2cstore safe info` says so")
+		}
+		file = found.file()
+		return err
+	})
+	if err != nil {
+		fail(w, err)
+		return
+	}
+	sum := sha256.Sum256(small)
+	file.Name, file.Size, file.ContentType = file.Name+".preview.jpg", int64(len(small)), "image/jpeg"
+	file.SHA256, file.CID, file.ETag = hex.EncodeToString(sum[:]), cidOf(sum[:]), ""
+	sendContent(w, r, file, bytes.NewReader(small))
 }
 
 func (a *api) get(w http.ResponseWriter, r *http.Request) {
@@ -65,6 +98,10 @@ func (a *api) get(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer reader.Close()
+	sendContent(w, r, file, reader)
+}
+
+func sendContent(w http.ResponseWriter, r *http.Request, file File, reader io.Reader) {
 	described, err := json.Marshal(file)
 	if err != nil {
 		fail(w, err)

@@ -148,6 +148,9 @@ func (a *api) byHash(ctx context.Context, only string, sum []byte) ([]match, err
 		}
 	}
 	for found, err := range a.library.Hashed(ctx, content.Hash(sum)) {
+		if errors.Is(err, safe.ErrForbidden) { // It was hashed while this owner could read that safe.
+			continue
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -158,7 +161,16 @@ func (a *api) byHash(ctx context.Context, only string, sum []byte) ([]match, err
 	if len(matches) == 0 {
 		return nil, refuse(http.StatusNotFound, "no file%s has the hash %x; `p2cstore ls SAFE` shows names and hashes", where, sum)
 	}
-	return matches, nil
+	// Another member's hash is only its word, so this owner's copies come first.
+	var own, others []match
+	for _, m := range matches {
+		if m.object.Creator == a.Store.ID() {
+			own = append(own, m)
+		} else {
+			others = append(others, m)
+		}
+	}
+	return append(own, others...), nil
 }
 
 // lookUp returns nil for an absent version and for a delete marker.

@@ -18,6 +18,9 @@ func (a *api) remove(r *http.Request) ([]File, error) {
 	if err != nil {
 		return nil, err
 	}
+	if matches, err = deletable(matches); err != nil {
+		return nil, err
+	}
 	first := matches[0]
 	if sum == nil {
 		_, err := first.in.Delete(ctx, first.object.Name, safe.DeleteOptions{
@@ -30,6 +33,22 @@ func (a *api) remove(r *http.Request) ([]File, error) {
 		return nil, refuse(http.StatusBadRequest, "several safes have that content: %s; choose one with --safe", quoteFew(safes))
 	}
 	return removeContent(ctx, matches, sum)
+}
+
+// deletable leaves out what this owner's role protects, so that a copy in
+// another's safe is not in the way. If that is all, it says why.
+func deletable(matches []match) (allowed []match, why error) {
+	for _, m := range matches {
+		if err := m.in.MayDelete(m.object); err == nil {
+			allowed = append(allowed, m)
+		} else {
+			why = fmt.Errorf("%q: %w", m.file().Path(), err)
+		}
+	}
+	if len(allowed) > 0 {
+		return allowed, nil
+	}
+	return nil, why
 }
 
 // removeContent searches until nothing is left, since one search is bounded.

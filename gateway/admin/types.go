@@ -69,13 +69,16 @@ type File struct {
 	Version string `json:"version"`
 	Size    int64  `json:"size"`
 	// SHA256 and CID are empty for an S3 upload that did not ask for the hash.
-	SHA256      string    `json:"sha256"`
-	CID         string    `json:"cid"`
-	ETag        string    `json:"etag"`
-	ContentType string    `json:"content_type"`
-	Policy      string    `json:"policy"`
-	Modified    time.Time `json:"modified"`
-	Expires     time.Time `json:"expires,omitzero"`
+	SHA256      string            `json:"sha256"`
+	CID         string            `json:"cid"`
+	ETag        string            `json:"etag"`
+	ContentType string            `json:"content_type"`
+	Policy      string            `json:"policy"`
+	Modified    time.Time         `json:"modified"`
+	Expires     time.Time         `json:"expires,omitzero"`
+	Tags        map[string]string `json:"tags,omitempty"`
+	// Creator is the owner who added it.
+	Creator safe.MemberID `json:"creator,omitzero"`
 }
 
 // Path returns SAFE/NAME.
@@ -86,7 +89,7 @@ func describe(in *safe.Safe, object safe.Object) File {
 		Safe: in.Name(), Name: object.Name, Version: object.Version, Size: object.Size,
 		SHA256: hex.EncodeToString(object.SHA256), CID: cidOf(object.SHA256), ETag: object.ETag,
 		ContentType: object.Headers[contentType], Policy: object.Policy,
-		Modified: object.Modified, Expires: object.Expires,
+		Modified: object.Modified, Expires: object.Expires, Tags: object.Tags, Creator: object.Creator,
 	}
 }
 
@@ -114,6 +117,8 @@ type Upload struct {
 	Policy      string
 	// TTL is how long the file is kept. Zero is for ever.
 	TTL time.Duration
+	// Tags are each KEY=VALUE.
+	Tags []string
 }
 
 // Stored is the outcome of adding or updating a file.
@@ -126,6 +131,8 @@ type Stored struct {
 // Details is a file and the state of each of its shards.
 type Details struct {
 	File
+	// Preview says whether the file has one.
+	Preview  bool                    `json:"preview"`
 	Segments []replica.SegmentReport `json:"segments"`
 }
 

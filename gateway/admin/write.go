@@ -14,6 +14,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/p2cstore/p2cstore/gateway/keys"
 	"github.com/p2cstore/p2cstore/safe"
@@ -37,10 +39,39 @@ func (a *api) putOptions(r *http.Request) (safe.PutOptions, error) {
 		}
 		options.StorageClass = wanted
 	}
+	if p.err == nil {
+		options.Tags, p.err = parseTags(p.Values["tag"])
+	}
 	if p.err == nil && p.Get("sha256") != "" {
 		options.Twin, p.err = parseHash(p.Get("sha256"))
 	}
 	return options, p.err
+}
+
+// These limits are S3's, so that its clients can write back the tags that they read.
+const maxTags, maxTagKey, maxTagValue = 10, 128, 256
+
+func parseTags(pairs []string) (map[string]string, error) {
+	if len(pairs) > maxTags {
+		return nil, errTooManyTags()
+	}
+	tags := map[string]string{}
+	for _, pair := range pairs {
+		key, value, found := strings.Cut(pair, "=")
+		if _, twice := tags[key]; twice {
+			return nil, refuse(http.StatusBadRequest, "the tag %.80q is given twice", key)
+		}
+		if !found || key == "" || !utf8.ValidString(pair) || strings.ContainsFunc(pair, unicode.IsControl) ||
+			utf8.RuneCountInString(key) > maxTagKey || utf8.RuneCountInString(value) > maxTagValue {
+			return nil, refuse(http.StatusBadRequest, "%.80q is no tag: write KEY=VALUE, with up to %d and %d printable characters", pair, maxTagKey, maxTagValue)
+		}
+		tags[key] = value
+	}
+	return tags, nil
+}
+
+func errTooManyTags() error {
+	return refuse(http.StatusBadRequest, "a file has at most %d tags", maxTags)
 }
 
 func (a *api) add(r *http.Request) (Stored, error) {
@@ -63,6 +94,9 @@ func (a *api) add(r *http.Request) (Stored, error) {
 	if owner := in.Settings().Owner; in.Name() == DefaultSafe && owner != "" && owner != keys.Root {
 		return Stored{}, refuse(http.StatusConflict, "the safe %q belongs to the account %q; name another with --safe", in.Name(), owner)
 	}
+	if in.Manifest().AppendOnly && !options.Expires.IsZero() {
+		return Stored{}, refuse(http.StatusBadRequest, "nothing expires in the append-only safe %q; leave out --ttl", in.Name())
+	}
 	w := write{in: in, name: p.Get("name")}
 	return w.run(r.Context(), r.Body, options)
 }
@@ -76,6 +110,9 @@ func (a *api) update(r *http.Request) (Stored, error) {
 	matches, _, err := a.resolve(ctx, paramsOf(r).ref())
 	if err != nil {
 		return Stored{}, err
+	}
+	if matches, err = deletable(matches); err != nil {
+		return Stored{}, fmt.Errorf("update removes the old version, which `p2cstore add` does not: %w", err)
 	}
 	if paths := distinct(matches, func(m match) string { return m.file().Path() }); len(paths) > 1 {
 		return Stored{}, refuse(http.StatusBadRequest, "several files have that content: %s; name one as SAFE/NAME", quoteFew(paths))
@@ -103,7 +140,10 @@ func (a *api) update(r *http.Request) (Stored, error) {
 
 // inherit carries over what describes the name rather than the bytes.
 func inherit(old, given safe.Attributes) safe.Attributes {
-	given.Owner, given.Grants, given.Metadata, given.Tags = old.Owner, old.Grants, old.Metadata, old.Tags
+	tags := map[string]string{}
+	maps.Copy(tags, old.Tags)
+	maps.Copy(tags, given.Tags)
+	given.Owner, given.Grants, given.Metadata, given.Tags = old.Owner, old.Grants, old.Metadata, tags
 	given.StorageClass = cmp.Or(given.StorageClass, old.StorageClass)
 	maps.Copy(given.Headers, old.Headers)
 	delete(given.Headers, "Content-Encoding")
@@ -156,6 +196,9 @@ func (w *write) makeRoom(ctx context.Context, incoming *safe.Object) error {
 		expires := longerLife(w.current.Expires, incoming.Expires)
 		incoming.Attributes = inherit(w.current.Attributes, incoming.Attributes)
 		incoming.Headers, incoming.Checksum, incoming.Expires = w.current.Headers, w.current.Checksum, expires
+	}
+	if len(incoming.Tags) > maxTags { // With those that it inherits.
+		return errTooManyTags()
 	}
 	overwritten := w.current
 	switch w.in.Settings().Versioning {

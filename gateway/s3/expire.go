@@ -15,12 +15,13 @@ import (
 
 // ApplyLifecycle makes one pass over the buckets that have lifecycle rules, and
 // ends the versions, delete markers and uploads that are due at now. What is
-// locked, or changes meanwhile, stays. A failure in one bucket does not spare the others.
+// locked, or changes meanwhile, or is not this owner's to delete, stays. A failure
+// in one bucket does not spare the others.
 func (h *Handler) ApplyLifecycle(ctx context.Context, now time.Time) error {
 	var errs []error
 	for _, s := range h.store.Safes() {
 		pass := lifecyclePass{handler: h, safe: s, now: now}
-		if err := pass.run(ctx); err != nil && !errors.Is(err, safe.ErrNoSafe) {
+		if err := pass.run(ctx); err != nil && !errors.Is(err, safe.ErrNoSafe) && !errors.Is(err, safe.ErrForbidden) {
 			errs = append(errs, fmt.Errorf("apply the lifecycle rules of %s: %w", s.Name(), err))
 		}
 	}
@@ -88,7 +89,7 @@ func (p *lifecyclePass) expireVersions(ctx context.Context, versions, following 
 		if len(rest) == 0 {
 			rest = following
 		}
-		if version.Name != p.spared && p.due(&version, len(rest) > 0 && rest[0].Name == version.Name).By(p.now) {
+		if version.Name != p.spared && p.due(&version, len(rest) > 0 && rest[0].Name == version.Name).By(p.now) && p.safe.MayDelete(version) == nil {
 			group.Go(func() error { return p.expire(ctx, version) })
 		}
 		p.previous = version
@@ -128,7 +129,7 @@ func (p *lifecyclePass) expire(ctx context.Context, listed safe.Object) error {
 		options.Version = "" // as a client would: with versioning, this leaves a marker
 	}
 	_, err := p.safe.Delete(ctx, listed.Name, options)
-	if errors.Is(err, errChanged) || errors.Is(err, safe.ErrLocked) {
+	if errors.Is(err, errChanged) || errors.Is(err, safe.ErrLocked) || errors.Is(err, safe.ErrForbidden) {
 		return nil
 	}
 	return err

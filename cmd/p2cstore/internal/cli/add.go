@@ -23,11 +23,13 @@ const defaultSafe = admin.DefaultSafe
 type keeping struct {
 	policy string
 	ttl    *setting[time.Duration]
+	tags   []string
 }
 
 func keepingFlags(command *cobra.Command) *keeping {
 	k := &keeping{ttl: flag(command, "ttl", parseTTL, "delete the file after this `DURATION`, such as 12h or 30d")}
 	command.Flags().StringVar(&k.policy, "policy", "", "store under the policy of this `NAME` instead of the first that matches")
+	command.Flags().StringArrayVar(&k.tags, "tag", nil, "set the tag `KEY=VALUE`; may be repeated")
 	return k
 }
 
@@ -40,7 +42,7 @@ func parseTTL(text string) (time.Duration, error) {
 }
 
 func (k *keeping) with(upload admin.Upload) admin.Upload {
-	upload.Policy, upload.TTL = k.policy, k.ttl.value
+	upload.Policy, upload.TTL, upload.Tags = k.policy, k.ttl.value, k.tags
 	return upload
 }
 
@@ -201,7 +203,7 @@ func (a *app) upload(ctx context.Context, needs need, sources []transfer.Source,
 // endsAll reports whether the next upload would only fail as this one did.
 func endsAll(err error) bool {
 	var refusal *admin.Error
-	return errors.Is(err, admin.ErrNoAnswer) || errors.As(err, &refusal) && refusal.Status == http.StatusServiceUnavailable
+	return errors.Is(err, admin.ErrNoAnswer) || errors.As(err, &refusal) && (refusal.Status == http.StatusServiceUnavailable || refusal.Status == http.StatusForbidden)
 }
 
 // outcome ends a command that has reported each of its errors.

@@ -188,7 +188,7 @@ Exit status: 0 fine, 1 failed, 2 usage or configuration, 3 degraded or lost.`,
 		{"Files:", []*cobra.Command{a.add(), a.get(), a.update(), a.delete(), a.ls(), a.stat(), a.share(), a.unshare()}},
 		{"Publishing:", []*cobra.Command{a.publish(), a.unpublish(), a.name(), a.reference()}},
 		{"Care:", []*cobra.Command{a.status(), a.health(), a.audit(), a.repair(), a.gc(), a.recover(), a.recoveryKey(), a.backend(), a.policy(), a.bench(), a.key()}},
-		{"Peers:", []*cobra.Command{a.invite(), a.lend(), a.lending(), a.peers(), a.id()}},
+		{"Peers and members:", []*cobra.Command{a.invite(), a.lend(), a.lending(), a.peers(), a.id(), a.safe()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, command := range group.commands {

@@ -6,6 +6,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -177,10 +179,14 @@ func printDetails(t *ui.Text, file admin.Details) {
 		{"SHA-256", file.SHA256}, {"CID", file.CID}, {"ETag", file.ETag}, {"Type", file.ContentType},
 		{"Version", strings.TrimPrefix(file.Version, "null")}, {"Policy", file.Policy},
 		{"Modified", ui.Time(file.Modified)}, {"Expires", expires},
+		{"Creator", file.Creator.String()}, {"Preview", choose(file.Preview, "yes: `p2cstore get --preview` reads it", "")},
 	} {
 		if row[1] != "" {
 			t.Row(row[0], row[1])
 		}
+	}
+	for _, key := range slices.Sorted(maps.Keys(file.Tags)) {
+		t.Row("Tag", key+"="+file.Tags[key])
 	}
 	if len(file.Segments) == 0 {
 		t.Row("Shards", "none: it is small enough to be kept in the log, on every mirror")

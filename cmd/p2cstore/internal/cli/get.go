@@ -45,16 +45,21 @@ where an interrupted download stopped.`,
 	}
 	ref := refFlag(command)
 	output := command.Flags().StringP("output", "o", "", "write to this `FILE`, or into this folder; - is stdout")
+	preview := command.Flags().Bool("preview", false, "read the small JPEG of an image instead")
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
+		open := (*admin.Client).Get
+		if *preview {
+			open = (*admin.Client).Preview
+		}
 		toStdout := *output == "-" || a.isStdout(*output) || *output == "" && !a.console.JSON && !ui.IsTerminal(a.console.Out)
 		if toStdout && a.console.JSON {
 			return usage("the content and the JSON cannot both go to stdout; name a file with -o")
 		}
-		if links.IsLink(args[0]) {
+		if links.IsLink(args[0]) && !*preview {
 			return a.getLink(ctx, args[0], *output, toStdout)
 		}
 		result, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (saved, error) {
-			download, err := client.Get(ctx, ref(args[0]))
+			download, err := open(client, ctx, ref(args[0]))
 			if err != nil {
 				return saved{}, err
 			}

@@ -129,7 +129,7 @@ func printConcerns(t *ui.Text, status admin.Status) {
 		}
 	}
 	problems = append(problems, status.Problems...)
-	if len(problems)+len(status.LostObjects)+len(status.Warnings) > 0 || status.Segments.Degraded > 0 {
+	if len(problems)+len(status.LostObjects)+len(status.Warnings)+len(status.Notices) > 0 || status.Segments.Degraded > 0 {
 		t.Line("")
 	}
 	printEach(t, "Problem", problems)
@@ -138,6 +138,7 @@ func printConcerns(t *ui.Text, status admin.Status) {
 	}
 	printEach(t, "Lost", status.LostObjects)
 	printEach(t, "Warning", status.Warnings)
+	printEach(t, "Notice", status.Notices)
 }
 
 func printEach(t *ui.Text, label string, lines []string) {

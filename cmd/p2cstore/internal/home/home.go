@@ -27,6 +27,7 @@ const (
 	fallbackDir = "data"
 	p2pDir      = "p2p"
 	lentDir     = "lent"
+	hostKeysDir = "host-keys"
 )
 
 // A Home is the absolute path of a home, which need not exist.
@@ -79,6 +80,9 @@ func (h Home) FallbackDir() string { return h.path(fallbackDir) }
 
 // LentDir holds what the node keeps for its peers.
 func (h Home) LentDir() string { return h.path(lentDir) }
+
+// HostKeysDir holds the SSH host keys that access strings have brought.
+func (h Home) HostKeysDir() string { return h.path(hostKeysDir) }
 
 // P2PDir holds the node's key and its peers.
 func (h Home) P2PDir() string { return h.path(p2pDir) }

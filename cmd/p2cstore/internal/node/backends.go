@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"net/url"
 	"os"
 	"reflect"
 	"slices"
@@ -20,7 +21,11 @@ import (
 	"github.com/p2cstore/p2cstore/safe"
 )
 
-const fallbackName = "home"
+const (
+	fallbackName = "home"
+	// endpointMark joins a bucket's URL and its endpoint in a location.
+	endpointMark = " at "
+)
 
 func driver(b config.Backend) (backends.Backend, error) {
 	switch b.Kind {
@@ -33,7 +38,9 @@ func driver(b config.Backend) (backends.Backend, error) {
 	case config.WebDAV:
 		return webdav.New(webdav.Options{URL: b.URL, Username: b.Username, Password: string(b.Password)})
 	case config.SFTP:
-		return sftp.New(sftp.Options{URL: b.URL, IdentityFile: b.IdentityFile, Password: string(b.Password), KnownHosts: b.KnownHosts})
+		// The user may have come from a key of its own.
+		at := url.URL{Scheme: "sftp", User: url.User(b.Username), Host: b.Host, Path: b.Path}
+		return sftp.New(sftp.Options{URL: at.String(), IdentityFile: b.IdentityFile, Password: string(b.Password), KnownHosts: b.KnownHosts})
 	}
 	return nil, fmt.Errorf("unknown kind %q", b.Kind)
 }
@@ -53,13 +60,17 @@ func (n *Node) spec(b config.Backend) (replica.BackendSpec, error) {
 	return replica.BackendSpec{
 		Name: b.Name, Kind: string(b.Kind), Location: location(b), Domain: b.Domain, Tags: b.Tags,
 		Price: replica.Price(b.Price), AuditBudget: b.AuditBudget,
-		Driver: n.harden(bare, backends.Limits{StallTimeout: b.StallTimeout, Concurrency: b.Concurrency, BytesPerSecond: b.Bandwidth}),
+		Driver: n.harden(bare, limitsOf(b)),
 	}, nil
+}
+
+func limitsOf(b config.Backend) backends.Limits {
+	return backends.Limits{StallTimeout: b.StallTimeout, Concurrency: b.Concurrency, BytesPerSecond: b.Bandwidth}
 }
 
 func location(b config.Backend) string {
 	if b.Endpoint != "" && b.Kind != config.WebDAV {
-		return b.URL + " at " + b.Endpoint
+		return b.URL + endpointMark + b.Endpoint
 	}
 	return b.URL
 }
@@ -144,6 +155,10 @@ func (n *Node) warnings(status safe.Status) []string {
 	}
 	if len(inUse) > 0 && !slices.ContainsFunc(inUse, elsewhere) {
 		warnings = append(warnings, "the gateway's disk holds the only copy of the data. Add a backend on another disk or machine.")
+	}
+	shared := func(in *safe.Safe) bool { return !in.Joined() && len(in.Members()) > 1 }
+	if err := checkShareable(status); err != nil && slices.ContainsFunc(n.store.Safes(), shared) {
+		warnings = append(warnings, err.Error())
 	}
 	if !h.KeySaved() {
 		warnings = append(warnings, fmt.Sprintf("the gateway's disk holds the only copy of the recovery key. "+

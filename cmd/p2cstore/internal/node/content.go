@@ -118,6 +118,8 @@ func (n *Node) answerHTTP3(ctx context.Context, door *Door, handler http.Handler
 	_ = server.Shutdown(draining) // If its time runs out, it cuts the connections and waits for the handlers.
 	cancel()
 	watcher.Wait()
-	<-served
+	if err := <-served; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }

@@ -16,6 +16,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/links"
 	"github.com/p2cstore/p2cstore/gateway/admin"
@@ -38,6 +39,7 @@ type Node struct {
 	s3    *s3.Handler
 	// publisher is nil if the node only lends.
 	publisher *links.Publisher
+	mirrors   *connector
 	// peersChanged wakes the goroutine that tends the peers.
 	peersChanged chan struct{}
 	// catchingUp makes a second caller wait until new lenders are usable.
@@ -73,6 +75,7 @@ func Open(ctx context.Context, settings Settings, logger *slog.Logger) (*Node, e
 		settings.State.Origin = home.Recovered
 	}
 	n := &Node{key: key, logger: logger, settings: settings, peersChanged: make(chan struct{}, 1), attached: map[string]bool{}}
+	n.mirrors = &connector{config: settings.Config, hostKeysDir: settings.Home.HostKeysDir(), drivers: map[string]backends.Backend{}}
 	again := false
 	if settings.LendOnly {
 		if err = n.remember(safe.Status{}); err == nil {
@@ -102,7 +105,7 @@ func (n *Node) openStore(ctx context.Context) error {
 		Code: replica.Code(s.Code), Rules: s.rules(),
 		Memory: s.Memory, CacheSize: s.Cache.Size, CacheMaxAge: s.Cache.MaxAge,
 		CollectGrace: s.Care.CollectGrace, OfflineGrace: s.Care.OfflineGrace, AbandonedUploads: s.Care.AbandonedUploads,
-		Logger: n.logger,
+		Connect: n.mirrors.connect, Logger: n.logger,
 	})
 	if errors.Is(err, safe.ErrWrongKey) {
 		return fmt.Errorf("%s is not the key that this home was made with; put the right one back: %w", s.Home.KeyFile(), err)
@@ -143,6 +146,7 @@ func (n *Node) Close() error {
 	if n.store != nil {
 		err = n.store.Close()
 	}
+	n.mirrors.close()
 	for _, driver := range n.drivers {
 		_ = driver.Close() // Whatever was put is durable already.
 	}
@@ -221,6 +225,7 @@ func (n *Node) adminHandler(doors *Doors) http.Handler {
 		options.Store, options.Keys, options.Root = n.store, n.ring, n.RootKey()
 		options.CollectGrace = n.settings.Care.CollectGrace
 		options.Links, options.Names = n.publisher, n.names
+		options.Sharing = admin.Sharing{Check: n.checkReach, PassOn: n.passOn}
 		options.BeforeCollect = n.applyLifecycle
 	}
 	return admin.New(options)

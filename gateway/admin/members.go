@@ -1,0 +1,159 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe"
+)
+
+// MaxAccessText bounds an access string as it was saved, with its line breaks.
+const MaxAccessText = 2 << 20
+
+// Sharing is what only the node knows of the way to a safe's mirrors.
+type Sharing struct {
+	// Check says why members could not reach the safes that this owner made.
+	Check func(context.Context) error
+	// PassOn returns what an access string gets for a mirror, and whether that has a secret.
+	PassOn func(*safe.Safe, safe.Mirror) (credentials []byte, secret bool)
+}
+
+// An Access is the text with which a member joins, and what it leads to.
+type Access struct {
+	Access  string         `json:"access"`
+	Mirrors []AccessMirror `json:"mirrors"`
+}
+
+// An AccessMirror is a backend that an access string names.
+type AccessMirror struct {
+	Name     string `json:"name"`
+	Kind     string `json:"kind"`
+	Location string `json:"location"`
+	// Credentials says that the string holds a key or a password for it.
+	Credentials bool `json:"credentials"`
+}
+
+func listMembers(_ context.Context, in *safe.Safe, _ *params) ([]safe.Member, error) {
+	return in.Members(), nil
+}
+
+func listHistory(_ context.Context, in *safe.Safe, _ *params) ([]safe.MemberChange, error) {
+	return in.History(), nil
+}
+
+func (a *api) checkReach(ctx context.Context, in *safe.Safe) error {
+	if in.Joined() || a.Sharing.Check == nil {
+		return nil
+	}
+	return a.Sharing.Check(ctx)
+}
+
+func (a *api) grant(ctx context.Context, in *safe.Safe, p *params) (safe.Member, error) {
+	id, err := safe.ParseMemberID(p.Get("member"))
+	if err != nil {
+		return safe.Member{}, err
+	}
+	role, err := safe.ParseRole(p.Get("role"))
+	if err == nil {
+		err = a.checkReach(ctx, in)
+	}
+	if err != nil {
+		return safe.Member{}, err
+	}
+	return safe.Member{ID: id, Role: role}, in.Grant(ctx, id, role)
+}
+
+func revokeMember(ctx context.Context, in *safe.Safe, p *params) (safe.Member, error) {
+	id, err := safe.ParseMemberID(p.Get("member"))
+	if err != nil {
+		return safe.Member{}, err
+	}
+	return safe.Member{ID: id}, in.Revoke(ctx, id)
+}
+
+func (a *api) access(ctx context.Context, in *safe.Safe, p *params) (result Access, _ error) {
+	bare := p.flag("no_credentials")
+	id, err := safe.ParseMemberID(p.Get("member"))
+	if err = errors.Join(err, p.err); err == nil {
+		err = a.checkReach(ctx, in)
+	}
+	if err != nil {
+		return result, err
+	}
+	result.Access, err = in.Access(ctx, id, safe.AccessOptions{Credentials: func(m safe.Mirror) (credentials []byte, _ error) {
+		shown := AccessMirror{Name: m.Name, Kind: m.Kind, Location: m.Location}
+		if !bare && a.Sharing.PassOn != nil {
+			credentials, shown.Credentials = a.Sharing.PassOn(in, m)
+		}
+		result.Mirrors = append(result.Mirrors, shown)
+		return credentials, nil
+	}})
+	slices.SortFunc(result.Mirrors, func(a, b AccessMirror) int { return strings.Compare(a.Name, b.Name) })
+	return result, err
+}
+
+func (a *api) join(r *http.Request) (SafeDetails, error) {
+	text, err := io.ReadAll(io.LimitReader(r.Body, MaxAccessText)) // Join refuses far less.
+	if err != nil {
+		return SafeDetails{}, err
+	}
+	in, err := a.Store.Join(r.Context(), string(text), safe.JoinOptions{Name: paramsOf(r).Get("name")})
+	switch {
+	case in == nil && errors.Is(err, replica.ErrUnavailable):
+		return SafeDetails{}, refuse(http.StatusServiceUnavailable, "%v\nNothing was joined. If a mirror has another path or other credentials here, "+
+			"give them in a [[mirror]] table of config.toml, and restart a gateway that is running.", err)
+	case err != nil:
+		return SafeDetails{}, err
+	}
+	return describeSafe(in), nil
+}
+
+func (a *api) leave(r *http.Request) (done, error) {
+	return done{}, a.Store.Leave(r.Context(), paramsOf(r).Get("name"))
+}
+
+// Members lists a safe's members, in the order in which they came.
+func (c *Client) Members(ctx context.Context, safeName string) ([]safe.Member, error) {
+	return call[[]safe.Member](ctx, c, http.MethodGet, "/safe/members", url.Values{"safe": {safeName}})
+}
+
+// History lists the changes of a safe's membership.
+func (c *Client) History(ctx context.Context, safeName string) ([]safe.MemberChange, error) {
+	return call[[]safe.MemberChange](ctx, c, http.MethodGet, "/safe/history", url.Values{"safe": {safeName}})
+}
+
+// Grant makes an owner a member, or changes its role.
+func (c *Client) Grant(ctx context.Context, safeName string, id safe.MemberID, role safe.Role) (safe.Member, error) {
+	return call[safe.Member](ctx, c, http.MethodPost, "/safe/members", url.Values{"safe": {safeName}, "member": {id.String()}, "role": {string(role)}})
+}
+
+// RevokeMember removes a member, and returns once the keys are new.
+func (c *Client) RevokeMember(ctx context.Context, safeName string, id safe.MemberID) (safe.Member, error) {
+	return call[safe.Member](ctx, c, http.MethodDelete, "/safe/members", url.Values{"safe": {safeName}, "member": {id.String()}})
+}
+
+// Access makes the text with which a member joins.
+func (c *Client) Access(ctx context.Context, safeName string, id safe.MemberID, noCredentials bool) (Access, error) {
+	return call[Access](ctx, c, http.MethodPost, "/safe/access", url.Values{
+		"safe": {safeName}, "member": {id.String()}, "no_credentials": {strconv.FormatBool(noCredentials)},
+	})
+}
+
+// Join opens an access string. An empty name is the one that the string gives.
+func (c *Client) Join(ctx context.Context, access, name string) (SafeDetails, error) {
+	return exchange[SafeDetails](ctx, c, http.MethodPost, "/joined", url.Values{"name": {name}}, func(request *http.Request) {
+		request.Body, request.ContentLength = io.NopCloser(strings.NewReader(access)), int64(len(access))
+	})
+}
+
+// Leave forgets a joined safe.
+func (c *Client) Leave(ctx context.Context, name string) error {
+	return c.act(ctx, http.MethodDelete, "/joined", name)
+}
