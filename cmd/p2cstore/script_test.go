@@ -6,6 +6,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"image"
+	"image/jpeg"
+	"image/png"
 	"io"
 	"io/fs"
 	"math/rand/v2"
@@ -65,7 +68,7 @@ func runScripts(t *testing.T, files []string, served bool) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exits, "capture": capture, "onejson": oneJSON, "random": random, "sha256": hashFile,
-			"mode": checkMode, "corrupt": corrupt, "holds": holds,
+			"mode": checkMode, "corrupt": corrupt, "holds": holds, "picture": picture,
 			"start": start, "terminate": terminate, "crash": crash, "fetch": fetch, "fetch3": fetchOverHTTP3, "s3": s3Call, "certificate": certificate,
 			// gateway ARGS sets a home up with serve, which stays in the served run.
 			"gateway": func(ts *testscript.TestScript, _ bool, args []string) {
@@ -123,6 +126,20 @@ func random(ts *testscript.TestScript, _ bool, args []string) {
 	content := make([]byte, size)
 	_, _ = rand.NewChaCha8(sha256.Sum256([]byte(args[0]))).Read(content)
 	ts.Check(os.WriteFile(ts.MkAbs(args[0]), content, 0o644))
+}
+
+// picture FILE writes a PNG. picture FILE WIDTHxHEIGHT checks a JPEG's size.
+func picture(ts *testscript.TestScript, _ bool, args []string) {
+	if len(args) == 1 {
+		var encoded bytes.Buffer
+		ts.Check(png.Encode(&encoded, image.NewGray(image.Rect(0, 0, 640, 320))))
+		ts.Check(os.WriteFile(ts.MkAbs(args[0]), encoded.Bytes(), 0o644))
+		return
+	}
+	size, err := jpeg.DecodeConfig(strings.NewReader(ts.ReadFile(args[0])))
+	if got := fmt.Sprintf("%dx%d", size.Width, size.Height); err != nil || got != args[1] {
+		ts.Fatalf("%s is %s, %v", args[0], got, err)
+	}
 }
 
 // sha256 VAR FILE sets a variable to a file's hash.
