@@ -6,7 +6,7 @@ FUZZTIME ?= 10s
 
 # Each entry is PROGRAM:PACKAGE. The tests drive these servers and clients;
 # the race detector needs the C compiler, and the routers of the NAT tests the last two.
-PROGRAMS := sshd:openssh-server apache2:apache2 aws:awscli rclone:rclone restic:restic s3cmd:s3cmd gcc:gcc nft:nftables ip:iproute2
+PROGRAMS := sshd:openssh-server pg_ctlcluster:postgresql apache2:apache2 aws:awscli rclone:rclone restic:restic s3cmd:s3cmd gcc:gcc nft:nftables ip:iproute2
 
 export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 
@@ -77,7 +77,7 @@ packages:
 	fi; \
 	$$sudo apt-get update; \
 	$$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends $$missing libc6-dev; \
-	for entry in openssh-server:ssh apache2:apache2; do \
+	for entry in openssh-server:ssh apache2:apache2 postgresql:postgresql; do \
 		case "$$missing" in *$${entry%%:*}*) $$sudo update-rc.d $${entry##*:} disable || true;; esac; \
 	done
 

@@ -11,6 +11,8 @@ type Catalog interface {
 	SegmentCatalog
 	ShardCatalog
 	OrphanCatalog
+	// PinsElsewhere returns what other processes that use the catalog have pinned now.
+	PinsElsewhere(ctx context.Context) (Pins, error)
 }
 
 // A SegmentCatalog finds segments. A segment is live while something is stored in it.

@@ -33,6 +33,11 @@ func (s *Store) collectOrphans(ctx context.Context, m *member, safe ID, sizes ma
 		}
 	}
 	if len(due) > 0 && !o.DryRun {
+		elsewhere, err := s.catalog.PinsElsewhere(ctx)
+		if err != nil {
+			return err
+		}
+		due = slices.DeleteFunc(due, func(name ID) bool { return elsewhere.Writing[name] != ID{} })
 		if err := o.Permit(ctx); err != nil {
 			return err
 		}
@@ -106,7 +111,7 @@ func (p *Pool) Erase(ctx context.Context, safe ID) error {
 	errs := make([]error, len(members))
 	parallel.Each(members, func(i int, m *member) {
 		if m.online() {
-			errs[i] = deleteAll(ctx, m.backend, safe.String()+"/")
+			errs[i] = deleteAll(ctx, m.backend, safe.String()+"/", context.Cause)
 		} else if m.Service != Drained {
 			errs[i] = &offlineError{m.Name, m.problem}
 		}
@@ -116,7 +121,8 @@ func (p *Pool) Erase(ctx context.Context, safe ID) error {
 
 var errEnough = errors.New("enough for now")
 
-func deleteAll(ctx context.Context, b backends.Backend, prefix string) error {
+// deleteAll asks permit between listing blobs and deleting them.
+func deleteAll(ctx context.Context, b backends.Backend, prefix string, permit func(context.Context) error) error {
 	for {
 		var names []string
 		listErr := b.List(ctx, prefix, func(info backends.Info) error {
@@ -125,6 +131,9 @@ func deleteAll(ctx context.Context, b backends.Backend, prefix string) error {
 			}
 			return nil
 		})
+		if err := permit(ctx); err != nil {
+			return err
+		}
 		for _, name := range names {
 			if err := b.Delete(ctx, name); err != nil {
 				return err

@@ -3,6 +3,7 @@ package replica
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 )
 
@@ -66,7 +67,11 @@ func (p *Pool) Leaving() []BackendRecord {
 // if none, whether a read or write in progress still depends on it.
 func (s *Store) Needed(ctx context.Context, backend ID, safes []ID) (live int64, pinned bool, err error) {
 	// In the order that a write passes through: announced, pinned, live.
-	writing := s.pins.writingTo(backend)
+	elsewhere, err := s.catalog.PinsElsewhere(ctx)
+	if err != nil {
+		return 0, false, err
+	}
+	writing := s.pins.writingTo(backend) || slices.Contains(slices.Collect(maps.Values(elsewhere.Writing)), backend)
 	if live, err = s.liveOn(ctx, backend); err != nil || live > 0 || writing {
 		return live, writing, err
 	}
@@ -79,7 +84,7 @@ func (s *Store) Needed(ctx context.Context, backend ID, safes []ID) (live int64,
 			if len(page) == 0 {
 				break
 			}
-			if slices.ContainsFunc(page, func(h HeldShard) bool { return s.Pinned(h.Segment) }) {
+			if slices.ContainsFunc(page, func(h HeldShard) bool { return s.Pinned(h.Segment) || elsewhere.Segments[h.Segment] }) {
 				return 0, true, nil
 			}
 			after = page[len(page)-1].Name
@@ -101,14 +106,15 @@ func (s *Store) liveOn(ctx context.Context, backend ID) (live int64, err error) 
 
 // Empty deletes the safes from a leaving backend that nothing needs, if it is
 // online. The marker goes before the logs, or a recovery could take the empty
-// backend for a mirror that has nothing newer.
-func (p *Pool) Empty(ctx context.Context, backend ID, safes []ID) error {
+// backend for a mirror that has nothing newer. permit must fail if the backend may
+// have been put back in service.
+func (p *Pool) Empty(ctx context.Context, backend ID, safes []ID, permit func(context.Context) error) error {
 	m := p.view().member(backend)
 	if !m.online() || !m.leaving {
 		return nil
 	}
 	for _, safe := range safes {
-		if err := deleteAll(ctx, m.backend, blobName(safe, "")); err != nil {
+		if err := deleteAll(ctx, m.backend, blobName(safe, ""), permit); err != nil {
 			return err
 		}
 	}
@@ -117,7 +123,7 @@ func (p *Pool) Empty(ctx context.Context, backend ID, safes []ID) error {
 	}
 	p.update(func() { m.backend.problem = errNoMarker })
 	for _, safe := range safes {
-		if err := deleteAll(ctx, m.backend.Driver, safe.String()+"/"); err != nil {
+		if err := deleteAll(ctx, m.backend.Driver, safe.String()+"/", permit); err != nil {
 			return err
 		}
 	}

@@ -1,6 +1,9 @@
 package replica
 
-import "sync"
+import (
+	"maps"
+	"sync"
+)
 
 // pins are the segments that reads and writes in progress depend on, and the
 // shards that are being written for them, which no catalog knows yet.
@@ -13,6 +16,50 @@ type pins struct {
 type pinned struct {
 	count   int
 	writing []ID
+	void    bool
+}
+
+// Pins are what one process, or several, had pinned at some moment.
+type Pins struct {
+	Segments map[ID]bool `cbor:"1,keyasint,omitempty"`
+	Writing  map[ID]ID   `cbor:"2,keyasint,omitempty"` // shard name to backend
+}
+
+// Add takes in another process's.
+func (p *Pins) Add(other Pins) {
+	if p.Segments == nil {
+		p.Segments, p.Writing = map[ID]bool{}, map[ID]ID{}
+	}
+	maps.Copy(p.Segments, other.Segments)
+	maps.Copy(p.Writing, other.Writing)
+}
+
+// Pins returns this store's.
+func (s *Store) Pins() Pins {
+	s.pins.mu.Lock()
+	defer s.pins.mu.Unlock()
+	pins := Pins{map[ID]bool{}, maps.Clone(s.pins.writing)}
+	for segment := range s.pins.segments {
+		pins.Segments[segment] = true
+	}
+	return pins
+}
+
+// VoidPins marks the present pins as ones that other processes may have overlooked.
+func (s *Store) VoidPins() {
+	s.pins.mu.Lock()
+	defer s.pins.mu.Unlock()
+	for _, pin := range s.pins.segments {
+		pin.void = true
+	}
+}
+
+// Voided says whether shards that were written under a segment's pin may have been collected.
+func (s *Store) Voided(segment ID) bool {
+	s.pins.mu.Lock()
+	defer s.pins.mu.Unlock()
+	pin := s.pins.segments[segment]
+	return pin != nil && pin.void
 }
 
 // Pin keeps the segments of some extents from collection until release is called.

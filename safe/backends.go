@@ -146,7 +146,7 @@ func (s *Store) finishDrain(ctx context.Context, backend replica.BackendRecord) 
 	if live, pinned, err = s.replica.Needed(ctx, backend.ID, idsOf(safes)); err != nil || live > 0 || pinned {
 		return err
 	}
-	if err := s.replica.Empty(ctx, backend.ID, idsOf(safes)); err != nil {
+	if err := s.replica.Empty(ctx, backend.ID, idsOf(safes), s.repairing.check); err != nil {
 		return err
 	}
 	backend.Service = replica.Drained

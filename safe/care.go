@@ -32,6 +32,10 @@ func (s *Store) Run(ctx context.Context) {
 	grace := s.options.CollectGrace
 	s.tended.Store(true)
 	defer s.payMirrors(ctx)
+	if fleet := s.db.Fleet(); fleet != nil && s.host == nil {
+		fleet.Serve(true)
+		defer fleet.Serve(false)
+	}
 	var jobs sync.WaitGroup
 	start := func(name string, every, backoff time.Duration, wake <-chan struct{}, job func(context.Context) error) {
 		jobs.Go(func() { s.repeat(ctx, name, every, backoff, wake, job) })
@@ -41,10 +45,10 @@ func (s *Store) Run(ctx context.Context) {
 		return nil
 	})
 	start("keeping the logs", watchEvery, reconcileBehind, nil, c.keepLogs)
-	start("expiry", watchEvery, time.Minute, nil, s.expireAll)
-	start("auditing", auditEvery, time.Minute, nil, c.audit)
-	start("repair", repairEvery, maxBackoff, s.replica.Changed(), c.repair)
-	start("collection", min(max(grace, 2*time.Second), time.Minute), maxBackoff, nil, c.collect)
+	start("expiry", watchEvery, time.Minute, nil, s.dutyOf("expiry", s.expireAll))
+	start("auditing", auditEvery, time.Minute, nil, s.dutyOf("auditing", c.audit))
+	start("repair", repairEvery, maxBackoff, s.replica.Changed(), s.dutyOf("repair", c.repair))
+	start("collection", min(max(grace, 2*time.Second), time.Minute), maxBackoff, nil, s.dutyOf("collection", c.collect))
 	start("following members", watchEvery, watchEvery, nil, s.watchAll)
 	jobs.Go(func() { s.runGuests(ctx) })
 	jobs.Wait()
@@ -121,7 +125,10 @@ func (c *carer) keepLogs(ctx context.Context) error {
 	}
 	c.online = online
 
-	errs := []error{s.settle(ctx), s.updateAllMirrors(ctx)}
+	var errs []error
+	if s.OnDuty("mirrors") { // Gateways that see the backends differently must not undo each other's choice.
+		errs = append(errs, s.settle(ctx), s.updateAllMirrors(ctx))
+	}
 	if s.host == nil && s.state.log.Status().Seq == 0 && len(online) == 0 || s.host != nil && s.writable() != nil {
 		return nil // There is nothing to keep yet.
 	}

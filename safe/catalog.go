@@ -2,6 +2,7 @@ package safe
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -19,6 +20,10 @@ type catalog struct {
 	store *Store
 }
 
+func (c catalog) PinsElsewhere(ctx context.Context) (replica.Pins, error) {
+	return c.store.pinsElsewhere(ctx)
+}
+
 func (c catalog) Replace(ctx context.Context, was, now replica.Segment) error {
 	lanes := c.store.stored()
 	i := slices.IndexFunc(lanes, func(lane *Safe) bool { return lane.id == was.Safe })
@@ -31,6 +36,6 @@ func (c catalog) Replace(ctx context.Context, was, now replica.Segment) error {
 			err = replica.ErrNoSegment
 		}
 		changes.Place(record.PlacementChange{Segment: &now})
-		return changes, err
+		return changes, cmp.Or(err, c.store.checkPinned(ctx, tx, now.ID))
 	})
 }

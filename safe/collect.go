@@ -200,10 +200,12 @@ func (c *collection) eachDead(ctx context.Context, safe *Safe, all bool, do func
 			return err
 		}
 		after = page[len(page)-1]
-		// Whoever saw one of these while it was live has pinned it once this lock is had.
-		safe.pinning.Lock()
-		page = slices.DeleteFunc(page, func(s index.Segment) bool { return safe.store.replica.Pinned(s.ID) })
-		safe.pinning.Unlock()
+		elsewhere, err := safe.store.pinsElsewhere(ctx)
+		if err != nil {
+			return err
+		}
+		safe.awaitPinning() // For whoever saw one of these while it was live.
+		page = slices.DeleteFunc(page, func(s index.Segment) bool { return safe.store.replica.Pinned(s.ID) || elsewhere.Segments[s.ID] })
 		if err := do(ctx, safe, page); err != nil {
 			return err
 		}

@@ -3,6 +3,7 @@ package safe
 import (
 	"errors"
 
+	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/roster"
 )
@@ -28,6 +29,9 @@ var (
 	// ErrForbidden means that this owner's role in a safe, or its manifest, does not allow something.
 	ErrForbidden = roster.ErrForbidden
 	ErrNoMember  = errors.New("no such member")
+
+	// ErrIndexDown means that a fleet's database cannot be used just now. It is also a replica.ErrUnavailable.
+	ErrIndexDown = index.ErrDown
 
 	// ErrReadOnly means that the home may lack part of a log; Status says why.
 	ErrReadOnly = journal.ErrReadOnly

@@ -58,7 +58,7 @@ func (s *Safe) Sync(ctx context.Context, o SyncOptions) (SyncReport, error) {
 }
 
 func (g *group) sync(ctx context.Context, o SyncOptions) error {
-	if err := g.syncing.take(ctx); err != nil {
+	if err := g.syncing.takeAsIs(ctx); err != nil {
 		return err
 	}
 	defer g.syncing.give()
@@ -276,7 +276,7 @@ func (g *group) readTouches(ctx context.Context) map[replica.ID]touch {
 
 // watch syncs if a touch has changed, or it is time to compare the mirrors anyway.
 func (g *group) watch(ctx context.Context) error {
-	if err := g.syncing.take(ctx); err != nil {
+	if err := g.syncing.takeAsIs(ctx); err != nil {
 		return err
 	}
 	defer g.syncing.give()
@@ -285,7 +285,7 @@ func (g *group) watch(ctx context.Context) error {
 	if len(g.report.Load().Problems) > 0 && g.role() != "" {
 		full = min(full, retryWatches*watch)
 	}
-	due := g.changedMirrors() != nil
+	due := g.store.OnDuty("mirrors") && g.changedMirrors() != nil
 	if now.Sub(g.watchedAt).Abs() < watch || g.alone() && !due {
 		return nil
 	}

@@ -40,7 +40,7 @@ type group struct {
 	secrets seal.Secrets
 
 	// syncing guards what the last sync saw.
-	syncing             turn
+	syncing             *exclusive
 	touches             map[replica.ID]touch
 	watchedAt, syncedAt time.Time
 }
@@ -48,27 +48,41 @@ type group struct {
 // openGroup reads what the index has of a safe's roster and lanes. It asks no mirror.
 func openGroup(ctx context.Context, own *Safe, charter roster.Charter, anchor roster.Hash) (*group, error) {
 	g := &group{
-		store: own.store, own: own, charter: charter, anchor: anchor, reading: newTurn(), syncing: newTurn(),
+		store: own.store, own: own, charter: charter, anchor: anchor, reading: newTurn(), syncing: own.store.newExclusive("sync " + charter.Safe.String()),
 		events: map[roster.Hash]sealedEvent{}, garbage: map[string]bool{},
 	}
 	g.lanes.Store(&map[replica.ID]*Safe{own.id: own})
-	blobs, err := index.Read(ctx, g.store.db, charter.Safe, func(v index.View) ([][]byte, error) { return v.Roster(ctx) })
-	if err != nil {
-		return nil, err
-	}
-	for _, blob := range blobs {
-		event, err := charter.Open(blob)
-		if err != nil {
-			return nil, fmt.Errorf("an event of its roster: %w", err)
-		}
-		g.events[event.Hash] = sealedEvent{event, blob}
-	}
+	err := g.reload(ctx)
 	report := &laneReport{}
-	if len(blobs) == 0 {
+	if len(g.events) == 0 {
 		report.blind = "its roster has not been read yet"
 	}
 	g.report.Store(report)
-	return g, g.fold(ctx)
+	return g, err
+}
+
+// reload takes in the events that the index has.
+func (g *group) reload(ctx context.Context) error {
+	if err := g.reading.take(ctx); err != nil {
+		return err
+	}
+	defer g.reading.give()
+	blobs, err := index.Read(ctx, g.store.db, g.charter.Safe, func(v index.View) ([][]byte, error) { return v.Roster(ctx) })
+	if err != nil {
+		return err
+	}
+	before := len(g.events)
+	for _, blob := range blobs {
+		event, err := g.charter.Open(blob)
+		if err != nil {
+			return fmt.Errorf("an event of its roster: %w", err)
+		}
+		g.events[event.Hash] = sealedEvent{event, blob}
+	}
+	if len(g.events) == before && g.state.Load() != nil {
+		return nil
+	}
+	return g.fold(ctx)
 }
 
 // fold works out the state, the keys and the lanes from the events.

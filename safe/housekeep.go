@@ -28,7 +28,7 @@ func (c *collection) tidyLane(ctx context.Context, g *group, lane *Safe) error {
 		return err
 	}
 	// While the turn is held, no tombstone comes in that the roster has not been read after.
-	if err := g.syncing.take(ctx); err != nil {
+	if err := g.syncing.takeAsIs(ctx); err != nil {
 		return err
 	}
 	defer g.syncing.give()
@@ -117,7 +117,7 @@ func (s *Safe) oldestBeyond(ctx context.Context, through, limit int64) (_ int64,
 func (s *Safe) eachVersionPage(ctx context.Context, do func([]record.Version) error) error {
 	for span := (index.Span{To: afterAll}); ; {
 		var page []record.Version
-		_, err := read(ctx, s, func(v index.View) (struct{}, error) {
+		_, err := readTogether(ctx, s, func(v index.View) (struct{}, error) {
 			return struct{}{}, v.ScanVersions(ctx, span, func(version record.Version) error {
 				if page = append(page, version); len(page) == maxPage {
 					return errPageFull

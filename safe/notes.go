@@ -106,6 +106,8 @@ func (s *Store) noteChange(key noteKey, value []byte) record.NameChange {
 
 // loadNotes reads the notes into memory, with the safes and backends that they name.
 func (s *Store) loadNotes(ctx context.Context) error {
+	s.loading.Lock()
+	defer s.loading.Unlock()
 	sealed, err := read(ctx, s.state, func(v index.View) ([]record.Note, error) { return v.Notes(ctx) })
 	if err != nil {
 		return err

@@ -1,11 +1,8 @@
 package safe
 
 import (
-	"bytes"
 	"fmt"
 	"maps"
-	"os"
-	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -51,9 +48,7 @@ func TestRecoveryBringsBackEverythingAndWritesNothing(t *testing.T) {
 
 	secret := w.safe().record.Secret
 	w.stop()
-	index, err := os.ReadFile(filepath.Join(w.options.Dir, "index.db"))
-	w.must(err)
-	w.want(!bytes.Contains(index, note) && !bytes.Contains(index, secret), "the index holds a secret")
+	w.want(w.indexHolds([]byte("rich")) && !w.indexHolds(note) && !w.indexHolds(secret), "the index holds a secret")
 }
 
 // halfWritten leaves the newest object on b3 to b5 only, and recovers from the others.

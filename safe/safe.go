@@ -32,6 +32,7 @@ type Safe struct {
 	group     atomic.Pointer[group]
 	log       *journal.Log
 	settings  atomic.Pointer[index.Settings]
+	loading   sync.Mutex // so that an older reading of the settings cannot be stored last
 
 	// A reader holds pinning from looking up extents to pinning them, so
 	// collection can wait out those who saw a segment while it was live.
@@ -106,6 +107,8 @@ func (s *Safe) changed(ctx context.Context) error {
 }
 
 func (s *Safe) loadSettings(ctx context.Context) error {
+	s.loading.Lock()
+	defer s.loading.Unlock()
 	settings, err := read(ctx, s, func(v index.View) (index.Settings, error) { return v.Settings(ctx) })
 	if err == nil {
 		s.settings.Store(&settings)

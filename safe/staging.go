@@ -74,6 +74,9 @@ func (st *staging) placeSegments(ctx context.Context, tx *journal.Tx, changes *r
 	added = map[replica.ID]bool{}
 	for _, segment := range st.segments {
 		if _, err := tx.Usable(ctx, segment.ID); errors.Is(err, index.ErrNone) && !added[segment.ID] {
+			if err := st.safe.store.checkPinned(ctx, tx, segment.ID); err != nil {
+				return nil, err
+			}
 			changes.Place(record.PlacementChange{Segment: &segment})
 			added[segment.ID] = true
 		} else if err != nil && !added[segment.ID] {

@@ -19,6 +19,7 @@ type Status struct {
 	Tolerance int `json:"tolerance"`
 	// LostObjects are up to 1,000 that cannot be read now, as SAFE/NAME.
 	LostObjects []string `json:"lost_objects"`
+	Gateways    int      `json:"gateways"` // that share the index
 	// Found is false while no log of this owner has been seen or started.
 	Found    bool     `json:"found"`
 	ReadOnly string   `json:"read_only"` // why, if it is
@@ -50,6 +51,7 @@ func (s *Store) Status(ctx context.Context) (Status, error) {
 		}
 	}
 	status.ReadOnly, status.Problems = s.logProblems()
+	s.addFleet(&status)
 	planned := 0
 	for _, policy := range s.policies {
 		plan := s.replica.Explain(policy, 0)

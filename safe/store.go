@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/ed25519"
+	"crypto/sha256"
 	"errors"
 	"log/slog"
 	"math/rand/v2"
@@ -17,9 +18,11 @@ import (
 	"time"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/batch"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/etag"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
+	"github.com/p2cstore/p2cstore/safe/internal/record"
 	"github.com/p2cstore/p2cstore/safe/internal/seal"
 	"github.com/p2cstore/p2cstore/safe/internal/zip"
 )
@@ -29,6 +32,12 @@ type Options struct {
 	// Dir holds the index, the spool and the cache. One process may use it at a time.
 	Dir string
 	Key RecoveryKey
+	// Index is the URL of a PostgreSQL database, which then holds the index. Any
+	// number of stores with the same Key, backends and rules may share it, each with
+	// a Dir of its own: see Refresh.
+	Index string
+	// Lease is how long the others wait for this one when it falls silent. 0 is ten seconds.
+	Lease time.Duration
 	// Recover says that an empty Dir belongs to an existing owner: the logs are
 	// read from the backends, and none is started.
 	Recover bool
@@ -86,7 +95,15 @@ type Store struct {
 	byName map[string]*Safe
 	unborn *Safe // the one being created
 
-	creating, settling, repairing, collecting, previewing turn
+	creating, settling, repairing, collecting *exclusive
+	previewing                                turn
+	loading                                   sync.Mutex // the notes
+
+	// Only the host of a fleet has these.
+	opened        atomic.Bool
+	refreshes     batch.Queue[*error]
+	news          atomic.Pointer[index.News]
+	stopListening func()
 
 	lastRequest *atomic.Int64 // Unix nanoseconds
 	tended      atomic.Bool   // while Run runs
@@ -116,15 +133,36 @@ func Open(ctx context.Context, o Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	if s.state, err = s.openSafe(ctx, o.Key.stateID(), safeRecord{Secret: o.Key.derive("state secret")}); err != nil {
-		s.state = nil
-	} else {
-		err = s.loadNotes(ctx)
-	}
-	if err != nil {
+	if err := s.openState(ctx); err != nil {
 		return nil, errors.Join(err, s.release())
 	}
+	s.opened.Store(true)
+	if s.db.Fleet() != nil {
+		ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
+		var listening sync.WaitGroup
+		listening.Go(func() { s.listen(ctx) })
+		s.stopListening = func() {
+			cancel()
+			listening.Wait()
+		}
+	}
 	return s, nil
+}
+
+func (s *Store) openState(ctx context.Context) error {
+	if fleet := s.db.Fleet(); fleet != nil { // Before the notes, so that no change falls between.
+		news, err := fleet.News(ctx)
+		if err != nil {
+			return err
+		}
+		s.news.Store(&news)
+	}
+	state, err := s.openSafe(ctx, s.options.Key.stateID(), safeRecord{Secret: s.options.Key.derive("state secret")})
+	if err != nil {
+		return err
+	}
+	s.state = state
+	return s.loadNotes(ctx)
 }
 
 // newStore opens an index, and a pool for the backends that have an owner's markers.
@@ -132,8 +170,10 @@ func newStore(ctx context.Context, o Options, host *Store, markers replica.ID) (
 	s := &Store{
 		options: o, host: host, identity: o.Key.Identity(), me: o.Key.ID(), log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), now: o.Now,
 		safes: map[replica.ID]*Safe{}, connected: map[replica.ID]string{}, codec: new(zip.Codec), lastRequest: new(atomic.Int64),
-		creating: newTurn(), settling: newTurn(), repairing: newTurn(), collecting: newTurn(), previewing: newTurn(),
+		previewing: newTurn(), stopListening: func() {},
 	}
+	s.creating, s.settling = s.newExclusive("creating"), s.newExclusive("settling")
+	s.repairing, s.collecting = s.newExclusive("repairing"), s.newExclusive("collecting")
 	if host != nil {
 		s.codec, s.lastRequest, s.previewing = host.codec, host.lastRequest, host.previewing
 	}
@@ -148,7 +188,7 @@ func newStore(ctx context.Context, o Options, host *Store, markers replica.ID) (
 	if err := os.MkdirAll(o.Dir, 0o700); err != nil {
 		return nil, err
 	}
-	if s.db, err = index.Open(ctx, filepath.Join(o.Dir, "index.db")); err != nil {
+	if s.db, err = s.openIndex(ctx, policies); err != nil {
 		return nil, err
 	}
 	if err := s.load(ctx, policies, markers); err != nil {
@@ -157,12 +197,30 @@ func newStore(ctx context.Context, o Options, host *Store, markers replica.ID) (
 	return s, nil
 }
 
+func (s *Store) openIndex(ctx context.Context, policies []replica.Policy) (*index.DB, error) {
+	o := s.options
+	switch {
+	case o.Index == "":
+		return index.Open(ctx, filepath.Join(o.Dir, "index.db"))
+	case s.host != nil:
+		id, _ := replica.ParseID(filepath.Base(o.Dir))
+		return s.host.db.Fleet().Guest(ctx, id)
+	}
+	rules := sha256.Sum256(append(record.Encode(policies), s.ruleText()...))
+	return index.OpenFleet(ctx, index.FleetOptions{URL: o.Index, Lease: o.Lease, Rules: rules[:], Lost: s.voidPins})
+}
+
 func (s *Store) load(ctx context.Context, policies []replica.Policy, markers replica.ID) error {
 	o, owner := s.options, s.options.Key.stateID()
 	h, err := loadValue[home](ctx, s.db, replica.ID{}, keyHome)
 	if err == nil && h.Owner == (replica.ID{}) {
-		h = home{owner, o.Recover}
-		err = saveValue(ctx, s.db, replica.ID{}, keyHome, h)
+		err = s.db.Update(ctx, replica.ID{}, func(tx *index.Tx) (err error) {
+			if h, err = index.Load[home](ctx, tx.View, keyHome); err != nil || h.Owner != (replica.ID{}) { // Another gateway was first.
+				return err
+			}
+			h = home{owner, o.Recover}
+			return index.Save(ctx, tx, keyHome, h)
+		})
 	}
 	if err != nil {
 		return err
@@ -212,10 +270,15 @@ func (s *Store) Attach(specs ...replica.BackendSpec) {
 
 // Close releases the index. Requests and Run must have ended.
 func (s *Store) Close() error {
-	return errors.Join(s.saveStandings(context.Background()), s.release())
+	err := s.saveStandings(context.Background())
+	if errors.Is(err, ErrIndexDown) {
+		err = nil // They are only what this gateway thinks of the backends.
+	}
+	return errors.Join(err, s.release())
 }
 
 func (s *Store) release() error {
+	s.stopListening()
 	var errs []error
 	for _, guest := range s.allGuests() {
 		errs = append(errs, guest.Close())
@@ -251,19 +314,3 @@ type frameBuffer [2 * seal.SealedFrameSize]byte
 
 func (b *frameBuffer) plain() []byte  { return b[:seal.FrameSize+1] }
 func (b *frameBuffer) sealed() []byte { return b[seal.SealedFrameSize:][:0] }
-
-// A turn is a lock that can be given up waiting for.
-type turn chan struct{}
-
-func newTurn() turn { return make(turn, 1) }
-
-func (t turn) take(ctx context.Context) error {
-	select {
-	case t <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (t turn) give() { <-t }

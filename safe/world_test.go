@@ -2,6 +2,7 @@ package safe
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -34,13 +35,14 @@ type failer interface {
 
 // A world is one owner: a home, backends in memory, and a clock that tests move.
 type world struct {
-	t       failer
-	ctx     context.Context
-	root    string
-	options Options
-	disks   []*disk
-	elapsed atomic.Int64
-	store   *Store
+	t           failer
+	ctx         context.Context
+	root        string
+	options     Options
+	disks       []*disk
+	elapsed     atomic.Int64
+	store       *Store
+	sharesIndex string // the home whose index it uses, if not its own
 }
 
 type disk struct {
@@ -117,6 +119,7 @@ func (w *world) want(ok bool, format string, args ...any) {
 func (w *world) start() {
 	w.t.Helper()
 	var err error
+	w.options.Index = w.indexOf(cmp.Or(w.sharesIndex, w.options.Dir))
 	w.store, err = Open(w.ctx, w.options)
 	w.must(err)
 	for _, d := range w.disks {
@@ -150,6 +153,9 @@ func (w *world) recover() {
 // copyHome returns the home as a power cut would leave it.
 func (w *world) copyHome() string {
 	dir := w.newDir()
+	if onPostgres() {
+		w.copySchema(w.options.Dir, dir)
+	}
 	for _, name := range []string{"index.db", "index.db-wal"} {
 		if data, err := os.ReadFile(filepath.Join(w.options.Dir, name)); err == nil {
 			w.must(os.WriteFile(filepath.Join(dir, name), data, 0o600))

@@ -33,6 +33,7 @@ var translations = []struct {
 	{safe.ErrWrongSize, s3err.IncompleteBody, ""},
 	{safe.ErrTooLarge, s3err.EntityTooLarge, ""},
 	{safe.ErrReadOnly, s3err.ServiceUnavailable, "The gateway is read-only until it reaches enough of its mirrors. See p2cstore status."},
+	{safe.ErrIndexDown, s3err.ServiceUnavailable, "The gateway cannot use its database just now. Try again."},
 	{backends.ErrFull, s3err.ServiceUnavailable, "The backends are full. Free some space or add a backend; see p2cstore status."},
 	{replica.ErrLost, s3err.InternalError, "The object is damaged beyond what its policy tolerates. See p2cstore status."},
 	{replica.ErrUnavailable, s3err.ServiceUnavailable, "Too few backends are reachable. See p2cstore status."},

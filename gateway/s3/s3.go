@@ -105,6 +105,9 @@ func (r *request) serve() error {
 	if err := r.parseTarget(); err != nil {
 		return err
 	}
+	if err := r.store.Refresh(r.ctx); err != nil {
+		return err
+	}
 	var bucketErr error
 	if r.bucketName != "" {
 		r.bucket, bucketErr = r.loadBucket(r.bucketName)

@@ -1,4 +1,4 @@
-// Package testserver starts real S3, GCS, WebDAV and SFTP servers on loopback
+// Package testserver starts real S3, GCS, WebDAV, SFTP and PostgreSQL servers on loopback
 // for tests. Each ends with its test, even one that is killed.
 package testserver
 
@@ -129,7 +129,10 @@ func program(t testing.TB, name, debianPackage string) string {
 	if testing.Short() {
 		t.Skipf("needs %s", name)
 	}
-	path, err := exec.LookPath(filepath.Join("/usr/sbin", name))
+	if !filepath.IsAbs(name) {
+		name = filepath.Join("/usr/sbin", name)
+	}
+	path, err := exec.LookPath(name)
 	if err != nil && os.Getenv("CI") == "" {
 		t.Skipf("install %s: %v", debianPackage, err)
 	}

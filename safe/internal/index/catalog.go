@@ -26,7 +26,7 @@ func (db *DB) Shapes(ctx context.Context) ([]replica.Shape, error) {
 			shape.Example = example.Segment
 			return shape, err
 		}, "SELECT "+segmentColumns+`, shapes.segments FROM shapes CROSS JOIN segments
-			ON segments.rowid = (SELECT rowid FROM segments WHERE shape = shapes.shape LIMIT 1)`)
+			ON (segments.safe, segments.id) = (SELECT safe, id FROM segments WHERE shape = shapes.shape LIMIT 1)`)
 	})
 }
 
@@ -47,7 +47,7 @@ func (db *DB) FirstSeen(ctx context.Context, backend ID, names []ID, now time.Ti
 	return times, db.Update(ctx, ID{}, func(tx *Tx) error {
 		for i, name := range names {
 			seen, err := one(ctx, tx.conn, scanValue[int64],
-				"INSERT INTO orphans VALUES (?, ?, ?) ON CONFLICT (backend, name) DO UPDATE SET seen = seen RETURNING seen",
+				"INSERT INTO orphans VALUES (?, ?, ?) ON CONFLICT (backend, name) DO UPDATE SET seen = orphans.seen RETURNING seen",
 				backend[:], name[:], now.UnixNano())
 			if err != nil {
 				return err

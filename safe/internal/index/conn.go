@@ -5,9 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-
-	"modernc.org/sqlite"
-	sqlite3 "modernc.org/sqlite/lib"
+	"time"
 
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
@@ -21,40 +19,62 @@ var ErrNone = errors.New("no such record")
 // A conn is one connection with its prepared statements, for one goroutine at
 // a time. Statements are short, so they are not interrupted.
 type conn struct {
+	db       *DB
 	raw      *sql.Conn
 	prepared map[string]*sql.Stmt
+	outages  int64 // the DB's count when it was opened
+	broken   bool
+	bound    context.Context // if set, what ends its statements
 }
 
-func (c *conn) statement(ctx context.Context, query string) (*sql.Stmt, error) {
-	if statement := c.prepared[query]; statement != nil {
-		return statement, nil
+// limit gives the statements some time in all, until the result is called. Running out breaks the connection.
+func (c *conn) limit(d time.Duration) (lift func()) {
+	var cancel context.CancelFunc
+	c.bound, cancel = context.WithTimeout(context.Background(), d)
+	return func() {
+		c.bound = nil
+		cancel()
 	}
-	statement, err := c.raw.PrepareContext(ctx, query)
-	if err == nil {
-		c.prepared[query] = statement
+}
+
+func (c *conn) statement(ctx context.Context, query string) (_ context.Context, _ *sql.Stmt, err error) {
+	if ctx = context.WithoutCancel(ctx); c.bound != nil {
+		ctx = c.bound
 	}
-	return statement, err
+	if c.broken {
+		return ctx, nil, ErrDown
+	}
+	statement := c.prepared[query]
+	if statement == nil {
+		if statement, err = c.raw.PrepareContext(ctx, c.db.dialect.translate(query)); err == nil {
+			c.prepared[query] = statement
+		}
+	}
+	return ctx, statement, c.fail(err)
 }
 
 func (c *conn) exec(ctx context.Context, query string, args ...any) error {
-	ctx = context.WithoutCancel(ctx)
-	statement, err := c.statement(ctx, query)
-	if err == nil {
-		_, err = statement.ExecContext(ctx, args...)
+	ctx, statement, err := c.statement(ctx, query)
+	if err != nil {
+		return err
 	}
-	return indexError(err)
+	_, err = statement.ExecContext(ctx, args...)
+	return c.fail(err)
 }
 
-// each calls visit for each row. visit must not run the same query.
+// each calls visit for each row. visit must not use the connection.
 func (c *conn) each(ctx context.Context, visit func(*sql.Rows) error, query string, args ...any) error {
-	ctx = context.WithoutCancel(ctx)
-	statement, err := c.statement(ctx, query)
+	ctx, statement, err := c.statement(ctx, query)
 	if err != nil {
-		return indexError(err)
+		return err
 	}
 	rows, err := statement.QueryContext(ctx, args...)
-	if err != nil {
-		return indexError(err)
+	return c.visitRows(rows, err, visit)
+}
+
+func (c *conn) visitRows(rows *sql.Rows, queryErr error, visit func(*sql.Rows) error) error {
+	if queryErr != nil {
+		return c.fail(queryErr)
 	}
 	defer rows.Close()
 	for rows.Next() {
@@ -62,25 +82,43 @@ func (c *conn) each(ctx context.Context, visit func(*sql.Rows) error, query stri
 			return err
 		}
 	}
-	return indexError(rows.Err())
+	return c.fail(rows.Err())
+}
+
+// fail explains an error of the driver's.
+func (c *conn) fail(err error) error {
+	if err == nil {
+		return nil
+	}
+	err, broken := c.db.dialect.explain(err)
+	if broken && !c.broken {
+		c.broken = true
+		c.db.outages.CompareAndSwap(c.outages, c.outages+1)
+	}
+	return err
 }
 
 func (c *conn) close() error {
 	for _, statement := range c.prepared {
-		_ = statement.Close()
+		if c.db.fleet == nil { // A server drops them with the connection, which may be dead.
+			_ = statement.Close()
+		}
 	}
 	return c.raw.Close()
 }
 
 func indexError(err error) error {
-	var failure *sqlite.Error
-	if errors.As(err, &failure) && failure.Code() == sqlite3.SQLITE_FULL {
-		return errFull
-	}
 	if err != nil {
 		return fmt.Errorf("index: %w", err)
 	}
 	return nil
+}
+
+func flag(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
 }
 
 // all scans every row of a query.

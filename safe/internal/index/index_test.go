@@ -86,13 +86,14 @@ func TestNoStatementScansATable(t *testing.T) {
 		},
 	})
 	for _, err := range []error{
-		err, tx.settleLiveness(ctx), tx.dropSegment(ctx, id), tx.closeUp(ctx, id),
+		err, tx.settleLiveness(ctx), tx.settleCounts(ctx), tx.dropSegment(ctx, id), tx.settleCounts(ctx), tx.closeUp(ctx, id),
 		tx.ScanListed(ctx, Span{To: "z"}, ignore), tx.ScanVersions(ctx, Span{To: "z", After: &id}, ignore),
 		tx.ScanUploads(ctx, Span{To: "z", After: &id}, nil),
 		failure(tx.Latest(ctx, "a")), failure(tx.NullVersion(ctx, "a")), failure(tx.WithHash(ctx, id[:], 1)),
 		failure(tx.Expired(ctx, time.Now(), 1)), failure(tx.IdleUploads(ctx, time.Now(), 1)), failure(tx.Parts(ctx, id, 0, 1)),
 		failure(tx.Pieces(ctx, id, 1, 2)), failure(tx.PiecesIn(ctx, id)), failure(tx.Refs(ctx, id, 1)),
 		failure(tx.Dead(ctx, Segment{}, 1)), failure(tx.Sparse(ctx, 50, 0, 1)), failure(tx.HasVersions(ctx)),
+		tx.putTombstone(ctx, key), tx.dropTombstone(ctx, key),
 	} {
 		if ignoreNone(err) != nil {
 			t.Fatal(err)

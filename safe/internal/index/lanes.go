@@ -152,6 +152,7 @@ func (v View) Roster(ctx context.Context) ([][]byte, error) {
 
 // AddToRoster keeps a sealed event. Wipe leaves it.
 func (tx *Tx) AddToRoster(ctx context.Context, hash [32]byte, event []byte) error {
+	tx.revised = true
 	return tx.exec(ctx, "INSERT INTO roster VALUES (?, ?, ?) ON CONFLICT DO NOTHING", tx.safe[:], hash[:], event)
 }
 

@@ -33,7 +33,7 @@ func (tx *Tx) addRefs(ctx context.Context, ref Ref, slices []record.Slice) error
 		if len(slice.Inline) > 0 {
 			continue
 		}
-		err := tx.exec(ctx, "INSERT OR IGNORE INTO refs VALUES (?, ?, ?, ?, ?)",
+		err := tx.exec(ctx, "INSERT INTO refs VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
 			tx.safe[:], slice.Content[:], ref.Key.ID[:], ref.Part, blob(ref.Key.Name))
 		if err != nil {
 			return err

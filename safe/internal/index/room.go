@@ -22,7 +22,7 @@ const (
 var errFull = fmt.Errorf("%w: the disk of the gateway's home is full: %w", replica.ErrUnavailable, backends.ErrFull)
 
 func (db *DB) roomBelow(ctx context.Context, bytes int64) bool {
-	if time.Since(time.Unix(0, db.roomyAt.Load())).Abs() < trustRoomFor {
+	if db.disk == nil || time.Since(time.Unix(0, db.roomyAt.Load())).Abs() < trustRoomFor {
 		return false
 	}
 	free, err := db.disk.FreeSpace(ctx)
@@ -46,7 +46,7 @@ func (db *DB) fitWAL(ctx context.Context, writer *conn) error {
 	if db.roomBelow(ctx, tightRoom) {
 		pages = 16
 	}
-	if pages == db.walPages {
+	if db.disk == nil || pages == db.walPages {
 		return nil
 	}
 	db.walPages = pages

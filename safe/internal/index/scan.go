@@ -51,7 +51,7 @@ func scanSpan[T any](ctx context.Context, v View, place []byte, span Span, row f
 }
 
 func scan[T any](ctx context.Context, v View, row func(*sql.Rows) (T, error), visit func(T) error, query string, args ...any) error {
-	return v.each(ctx, func(rows *sql.Rows) error {
+	return v.db.dialect.scan(ctx, v.conn, func(rows *sql.Rows) error {
 		item, err := row(rows)
 		if err != nil {
 			return indexError(err)

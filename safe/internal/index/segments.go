@@ -91,7 +91,7 @@ func (tx *Tx) putSegment(ctx context.Context, segment replica.Segment) error {
 		now.Live, err = one(ctx, tx.conn, scanValue[int64],
 			"SELECT coalesce(sum(length), 0) FROM extents INDEXED BY extents_by_segment WHERE safe = ? AND segment = ?", tx.safe[:], segment.ID[:])
 		if err == nil {
-			err = tx.exec(ctx, "INSERT INTO segments VALUES (?, ?, ?, 0, NULL, 0, x'', ?, ?)", tx.safe[:], segment.ID[:], segment.Size, encoded, now.Foreign)
+			err = tx.exec(ctx, "INSERT INTO segments VALUES (?, ?, ?, 0, NULL, 0, ?, ?, ?)", tx.safe[:], segment.ID[:], segment.Size, []byte{}, encoded, flag(now.Foreign))
 		}
 	case err == nil:
 		tx.Obsolete += int64(len(encoded))
@@ -114,9 +114,9 @@ func (tx *Tx) dropSegment(ctx context.Context, id ID) error {
 	}
 	delete(tx.liveness, id)
 	tx.Obsolete += int64(len(record.Encode(was.Segment)))
+	tx.countShape(was.shape(), -1)
 	return errors.Join(
 		tx.replaceShards(ctx, was.Held(), nil),
-		tx.countShape(ctx, was.shape(), -1),
 		tx.exec(ctx, "DELETE FROM segments WHERE safe = ? AND id = ?", tx.safe[:], id[:]))
 }
 
@@ -153,23 +153,10 @@ func (tx *Tx) restate(ctx context.Context, wasShape []byte, s Segment) error {
 		faults = append(faults, byte(shard.Fault))
 	}
 	shape := s.shape()
-	err := tx.exec(ctx, "UPDATE segments SET live = ?, shape = ?, faults = ? WHERE safe = ? AND id = ?",
+	tx.countShape(wasShape, -1)
+	tx.countShape(shape, 1)
+	return tx.exec(ctx, "UPDATE segments SET live = ?, shape = ?, faults = ? WHERE safe = ? AND id = ?",
 		s.Live, sql.Null[[]byte]{V: shape, Valid: shape != nil}, faults, s.Safe[:], s.ID[:])
-	if err != nil || slices.Equal(shape, wasShape) {
-		return err
-	}
-	return errors.Join(tx.countShape(ctx, wasShape, -1), tx.countShape(ctx, shape, 1))
-}
-
-func (tx *Tx) countShape(ctx context.Context, shape []byte, n int) error {
-	if shape == nil {
-		return nil
-	}
-	err := tx.exec(ctx, "INSERT INTO shapes VALUES (?, ?) ON CONFLICT (shape) DO UPDATE SET segments = segments + excluded.segments", shape, n)
-	if err != nil || n > 0 {
-		return err
-	}
-	return tx.exec(ctx, "DELETE FROM shapes WHERE shape = ? AND segments = 0", shape)
 }
 
 // setFault says whether the segment has that shard.

@@ -3,9 +3,7 @@ package index
 import (
 	"context"
 	"database/sql"
-	"errors"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/p2cstore/p2cstore/replica"
 )
@@ -120,10 +118,14 @@ func (tx *Tx) closeUp(ctx context.Context, backend ID) error {
 
 // SetFault implements replica.ShardCatalog.
 func (db *DB) SetFault(ctx context.Context, fault replica.Fault, shards ...replica.HeldShard) (stand int, err error) {
-	for shards := range slices.Chunk(shards, 1000) {
-		err := db.Update(ctx, ID{}, func(tx *Tx) error {
-			for _, shard := range shards {
-				segment, err := tx.In(only(shard.Safe)).Segment(ctx, shard.Segment)
+	for len(shards) > 0 {
+		n := 1
+		for n < min(len(shards), 1000) && shards[n].Safe == shards[0].Safe {
+			n++
+		}
+		err := db.Update(ctx, shards[0].Safe, func(tx *Tx) error {
+			for _, shard := range shards[:n] {
+				segment, err := tx.Segment(ctx, shard.Segment)
 				if was := segment.shape(); err == nil && segment.Condemned == 0 && setFault(segment, shard.Name, fault) {
 					stand++
 					err = tx.restate(ctx, was, segment)
@@ -134,38 +136,9 @@ func (db *DB) SetFault(ctx context.Context, fault replica.Fault, shards ...repli
 			}
 			return nil
 		})
-		if err != nil {
+		if shards = shards[n:]; err != nil {
 			return 0, err
 		}
 	}
 	return stand, nil
-}
-
-func (tx *Tx) replaceShards(ctx context.Context, was, now []replica.HeldShard) error {
-	for _, shard := range without(was, now) {
-		err := errors.Join(
-			tx.exec(ctx, "DELETE FROM shards WHERE safe = ? AND backend = ? AND name = ?", tx.safe[:], shard.Backend[:], shard.Name[:]),
-			tx.exec(ctx, "UPDATE usage SET shards = shards - 1, bytes = bytes - ? WHERE backend = ?", shard.BlobSize(), shard.Backend[:]))
-		if err != nil {
-			return err
-		}
-	}
-	for _, shard := range without(now, was) {
-		err := tx.exec(ctx, `INSERT INTO usage VALUES (?, 1, ?, ?) ON CONFLICT (backend) DO UPDATE
-			SET shards = shards + 1, bytes = bytes + excluded.bytes, line = line + excluded.line`, shard.Backend[:], shard.BlobSize(), shard.Size)
-		if err == nil {
-			err = tx.exec(ctx, "INSERT INTO shards VALUES (?1, (SELECT line - ?2 FROM usage WHERE backend = ?1), ?2, ?3, ?4, ?5)",
-				shard.Backend[:], shard.Size, tx.safe[:], shard.Name[:], shard.Segment[:])
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func without(shards, others []replica.HeldShard) []replica.HeldShard {
-	return slices.DeleteFunc(slices.Clone(shards), func(shard replica.HeldShard) bool {
-		return slices.ContainsFunc(others, func(other replica.HeldShard) bool { return other.Name == shard.Name })
-	})
 }

@@ -59,6 +59,7 @@ func (tx *Tx) changeSettings(ctx context.Context, change func(*Settings)) error 
 	}
 	tx.Obsolete += int64(len(record.Encode(tx.settings)))
 	change(tx.settings)
+	tx.revised = true
 	encode(tx, tx.settings)
 	return Save(ctx, tx, keySettings, tx.settings)
 }
@@ -76,6 +77,7 @@ func (v View) Note(ctx context.Context, kind, name string) (record.Note, error) 
 }
 
 func (tx *Tx) putNote(ctx context.Context, note record.Note) error {
+	tx.revised = true
 	size, err := one(ctx, tx.conn, scanValue[int64], "DELETE FROM notes WHERE safe = ? AND kind = ? AND name = ? RETURNING length(record)",
 		tx.safe[:], blob(note.Kind), blob(note.Name))
 	if tx.Obsolete += size; ignoreNone(err) != nil || len(note.Value) == 0 {
@@ -105,7 +107,7 @@ func (v View) LogBlobs(ctx context.Context) ([]LogBlob, error) {
 
 // AddLogBlob notes that the log has a blob.
 func (tx *Tx) AddLogBlob(ctx context.Context, b LogBlob) error {
-	return tx.exec(ctx, "INSERT OR REPLACE INTO log_blobs VALUES (?, ?, ?)", tx.safe[:], b.Name, b.Size)
+	return tx.exec(ctx, "INSERT INTO log_blobs VALUES (?, ?, ?) ON CONFLICT (safe, name) DO UPDATE SET size = excluded.size", tx.safe[:], b.Name, b.Size)
 }
 
 // DropLogBlob notes that the log no longer needs a blob.
@@ -115,5 +117,6 @@ func (tx *Tx) DropLogBlob(ctx context.Context, name string) error {
 
 // DropLogBlobs is DropLogBlob for all of them.
 func (tx *Tx) DropLogBlobs(ctx context.Context) error {
+	tx.revised = true
 	return tx.exec(ctx, "DELETE FROM log_blobs WHERE safe = ?", tx.safe[:])
 }

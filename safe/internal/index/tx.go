@@ -11,33 +11,57 @@ import (
 // A Tx changes one safe's records, and sees its own changes.
 type Tx struct {
 	View
-	db *DB
 
 	// Written is about how many bytes of records were applied, and Obsolete how
 	// many bytes of earlier ones they replaced.
 	Written, Obsolete int64
 
+	from     *pool        // where the connection goes back to, unless it is a Hold's
 	released []ID         // contents that lost a reference
 	liveness map[ID]int64 // live bytes gained by segment, not yet written
+	pending  counts
 	settings *Settings
+	revised  bool // it changes what other gateways keep in memory
+	lease    *ID  // the one that it has found in force
 }
 
-// Begin waits for the writer.
+// Begin waits until nobody else is changing a safe, or with the zero ID what spans all safes.
 func (db *DB) Begin(ctx context.Context, safe ID) (*Tx, error) {
 	db.waiting.Add(1)
-	c, err := db.take(ctx, db.writer, nil)
+	c, err := db.writers.take(ctx)
 	db.waiting.Add(-1)
 	if err != nil {
 		return nil, err
 	}
-	if err = db.fitWAL(ctx, c); err == nil {
-		err = c.exec(ctx, "BEGIN IMMEDIATE")
-	}
+	tx, err := db.begin(ctx, c, safe, db.writers)
 	if err != nil {
-		db.writer <- c
 		return nil, err
 	}
-	return &Tx{View: View{c, safe, only(safe)}, db: db, liveness: map[ID]int64{}}, nil
+	if err := tx.lock(ctx, safe); err != nil {
+		tx.Rollback(ctx)
+		return nil, err
+	}
+	return tx, nil
+}
+
+func (db *DB) begin(ctx context.Context, c *conn, safe ID, from *pool) (*Tx, error) {
+	tx := &Tx{View: View{c, safe, only(safe)}, from: from, liveness: map[ID]int64{}}
+	err := db.fitWAL(ctx, c)
+	if err == nil {
+		err = c.exec(ctx, beginWrite)
+	}
+	if err != nil {
+		tx.end()
+		return nil, err
+	}
+	return tx, nil
+}
+
+func (tx *Tx) lock(ctx context.Context, safe ID) error {
+	if tx.db.fleet == nil {
+		return nil
+	}
+	return tx.exec(ctx, "SELECT pg_advisory_xact_lock(?)", tx.db.laneKey(safe))
 }
 
 // Update runs change in a transaction of its own.
@@ -46,6 +70,11 @@ func (db *DB) Update(ctx context.Context, safe ID, change func(*Tx) error) error
 	if err != nil {
 		return err
 	}
+	return tx.Do(ctx, change)
+}
+
+// Do commits what change does, unless that fails.
+func (tx *Tx) Do(ctx context.Context, change func(*Tx) error) error {
 	defer tx.Rollback(ctx)
 	if err := change(tx); err != nil {
 		return err
@@ -53,33 +82,44 @@ func (db *DB) Update(ctx context.Context, safe ID, change func(*Tx) error) error
 	return tx.Commit(ctx)
 }
 
-// Contended says whether others are waiting for the writer.
-func (tx *Tx) Contended() bool { return tx.db.waiting.Load() > 0 }
+// Contended says whether others are waiting for SQLite's one writer.
+func (tx *Tx) Contended() bool { return tx.db.fleet == nil && tx.db.waiting.Load() > 0 }
 
 // Commit makes the changes durable and visible.
 func (tx *Tx) Commit(ctx context.Context) error {
-	err := tx.settleLiveness(ctx)
-	if err == nil {
-		err = tx.exec(ctx, "COMMIT")
+	defer tx.Rollback(ctx)
+	for _, step := range []func(context.Context) error{tx.settleLiveness, tx.settleCounts, tx.announceRevision, tx.checkUnspoilt} {
+		if err := step(ctx); err != nil {
+			return err
+		}
 	}
-	if err != nil {
-		tx.Rollback(ctx)
+	if err := tx.exec(ctx, "COMMIT"); err != nil {
 		return err
 	}
 	tx.end()
 	return nil
 }
 
+// checkUnspoilt is for PostgreSQL, which answers COMMIT with a rollback once a statement has failed.
+func (tx *Tx) checkUnspoilt(ctx context.Context) error {
+	if tx.db.fleet == nil {
+		return nil
+	}
+	return tx.exec(ctx, "SELECT 1")
+}
+
 // Rollback drops the changes. After Commit it does nothing.
 func (tx *Tx) Rollback(ctx context.Context) {
 	if tx.conn != nil {
-		_ = tx.exec(ctx, "ROLLBACK") // It fails only if SQLite has rolled back by itself.
+		_ = tx.exec(ctx, "ROLLBACK") // It fails only if the database has rolled back by itself.
 		tx.end()
 	}
 }
 
 func (tx *Tx) end() {
-	tx.db.writer <- tx.conn
+	if tx.from != nil {
+		tx.from.give(tx.conn)
+	}
 	tx.conn = nil
 }
 
@@ -134,6 +174,7 @@ func (tx *Tx) applyPlacement(ctx context.Context, c record.PlacementChange) erro
 	case c.DropContent != nil:
 		return tx.dropContent(ctx, *c.DropContent)
 	case c.Mirrors != nil:
+		tx.revised = true
 		return Save(ctx, tx, keyMirrors, *c.Mirrors)
 	case c.Pin != nil:
 		return tx.exec(ctx, "INSERT INTO pins VALUES (?, ?, ?) ON CONFLICT (safe, stream) DO UPDATE SET record = excluded.record",
@@ -192,7 +233,7 @@ func (tx *Tx) Wipe(ctx context.Context) error {
 			return err
 		}
 	}
-	tx.settings, tx.Written, tx.Obsolete = nil, 0, 0
+	tx.settings, tx.Written, tx.Obsolete, tx.revised = nil, 0, 0, true
 	return nil
 }
 

@@ -26,7 +26,7 @@ func (v View) Parts(ctx context.Context, upload ID, after, limit int) ([]record.
 }
 
 func (tx *Tx) putUpload(ctx context.Context, u record.Upload) error {
-	return tx.exec(ctx, "INSERT OR REPLACE INTO uploads VALUES (?, ?, ?, ?, ?)",
+	return tx.exec(ctx, "INSERT INTO uploads VALUES (?, ?, ?, ?, ?) ON CONFLICT (safe, name, id) DO UPDATE SET touched = excluded.touched, record = excluded.record",
 		tx.safe[:], blob(u.Key.Name), u.Key.ID[:], u.Started, encode(tx, u))
 }
 
@@ -47,7 +47,7 @@ func (tx *Tx) putPart(ctx context.Context, p record.Part) error {
 	if err := tx.exec(ctx, "INSERT INTO parts VALUES (?, ?, ?, ?)", tx.safe[:], p.Upload.ID[:], p.Info.Number, encode(tx, p)); err != nil {
 		return err
 	}
-	err := tx.exec(ctx, "UPDATE uploads SET touched = max(touched, ?) WHERE safe = ? AND name = ? AND id = ?",
+	err := tx.exec(ctx, "UPDATE uploads SET touched = ?1 WHERE safe = ?2 AND name = ?3 AND id = ?4 AND touched < ?1",
 		p.Info.Modified.UnixNano(), tx.safe[:], blob(p.Upload.Name), p.Upload.ID[:])
 	if err != nil {
 		return err

@@ -84,7 +84,7 @@ func (tx *Tx) putVersion(ctx context.Context, v record.Version) error {
 	}
 	tx.Written += int64(len(v.Key.Name))
 	err = tx.exec(ctx, "INSERT INTO versions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", place, blob(v.Key.Name), v.Key.ID[:],
-		v.Info.Null, v.Info.DeleteMarker, listed && !v.Info.DeleteMarker, sha256, expires, encode(tx, v.Info), encode(tx, v.Body), tx.lane.column())
+		flag(v.Info.Null), flag(v.Info.DeleteMarker), flag(listed && !v.Info.DeleteMarker), sha256, expires, encode(tx, v.Info), encode(tx, v.Body), tx.lane.column())
 	if err != nil {
 		return err
 	}

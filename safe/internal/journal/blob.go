@@ -109,8 +109,8 @@ func (l *Log) list(ctx context.Context, ask func(replica.ID) bool) listing {
 	found, errs := make([]map[blob]int64, len(mirrors)), make([]error, len(mirrors))
 	parallel.Each(mirrors, func(i int, m replica.Mirror) {
 		found[i] = map[blob]int64{}
-		errs[i] = m.List(ctx, l.prefix, func(info backends.Info) error {
-			if b, ok := parseBlob(strings.TrimPrefix(info.Name, l.prefix)); ok {
+		errs[i] = m.List(ctx, l.sealer().prefix, func(info backends.Info) error {
+			if b, ok := parseBlob(strings.TrimPrefix(info.Name, l.sealer().prefix)); ok {
 				found[i][b] = info.Size
 			}
 			if len(found[i]) > maxListed {
@@ -159,7 +159,7 @@ func (l *Log) fetchFrom(ctx context.Context, b blob, h holding) ([]byte, error) 
 		return nil, errDamaged
 	}
 	data := make([]byte, h.size)
-	if err := h.mirror.Get(ctx, l.prefix+b.name(), 0, data); err != nil {
+	if err := h.mirror.Get(ctx, l.sealer().prefix+b.name(), 0, data); err != nil {
 		return nil, err
 	}
 	if sumOf(data) != b.sum {
@@ -177,7 +177,7 @@ func (l *Log) read(ctx context.Context, b blob, holdings []holding) (entries []e
 	raws, err := split(data)
 	for i := 0; i < len(raws) && err == nil; i++ {
 		var e entry
-		if e, err = l.sealer.open(raws[i]); err == nil && (e.Kind != b.kind || i > 0 && (b.kind != kindRun || e.Prev != entries[i-1].hash)) {
+		if e, err = l.sealer().open(raws[i]); err == nil && (e.Kind != b.kind || i > 0 && (b.kind != kindRun || e.Prev != entries[i-1].hash)) {
 			err = errMalformed
 		}
 		entries = append(entries, e)

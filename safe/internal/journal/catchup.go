@@ -14,16 +14,18 @@ const (
 	overtakenReason = "another home has continued this log, and what was written here since is set aside; " +
 		"copy out what you need, then use the other home or recover into a new one"
 	unprovenReason = "the log has not been read from enough mirrors yet"
+	restoredReason = "the database was restarted or restored, and too few mirrors can be read to tell whether it has all of the log"
 	behindReason   = "the log has newer entries than could be read"
 )
 
 // CatchUp applies what the mirrors hold and the index lacks. For an empty
 // index, that is recovery. Status tells how far it got.
 func (l *Log) CatchUp(ctx context.Context) error {
-	l.care.Lock()
-	defer l.care.Unlock()
-	ls := l.list(ctx, anyBackend)
-	return l.locked(func() error {
+	return l.caring(ctx, func() error { return l.catchUpWith(ctx, l.list(ctx, anyBackend)) })
+}
+
+func (l *Log) catchUpWith(ctx context.Context, ls listing) error {
+	return l.locked(ctx, func() error {
 		err := l.catchUp(ctx, ls, false)
 		// What a crash left on one mirror is about to be served. A failure here holds up writes.
 		if err == nil && l.caughtUp && l.state.UsedEpoch > 0 && l.levelTail(ctx) != nil {
@@ -78,6 +80,8 @@ func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
 		l.readOnly = behindReason
 	case set.Quorum(func(id replica.ID) bool { return f.suspect[id] }):
 		l.readOnly = "the log's newest entries are damaged" + f.because()
+	case l.mayBeRestored() && l.state.Proven && l.state.Head.Seq > 0 && (set.Quorum(unheard) || !set.Quorum(heard)):
+		l.readOnly = restoredReason
 	case !l.state.Proven && (set.Quorum(unheard) || l.state.Former.Quorum(unheard)):
 		l.readOnly = fmt.Sprintf("too few mirrors: %d of %d were read, and the others could hold newer writes%s",
 			countMirrors(set, heard), len(set.Mirrors), f.because())
@@ -93,8 +97,8 @@ func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
 	if l.state.Head.Seq == 0 && !acceptLoss { // No quorum is known yet, so any backend may hold a log.
 		l.caughtUp = !slices.ContainsFunc(ids(l.online(anyBackend)), unheard)
 	}
-	if acceptLoss {
-		return nil
+	if err := l.confirmIncarnation(ctx); err != nil || acceptLoss {
+		return err
 	}
 	return l.prove(ctx)
 }

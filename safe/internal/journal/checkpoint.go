@@ -21,9 +21,9 @@ type snapshot struct {
 
 // snapshot is for the one writer to call.
 func (l *Log) snapshot(ctx context.Context) (snapshot, error) {
-	sealer, ring := l.sealer, l.sealer.keys()
+	sealer, ring := *l.sealer(), l.sealer().keys()
 	sealer.keys = func() *seal.Keyring { return ring } // One key for all its parts.
-	view, release, err := l.db.Snapshot(ctx, l.sealer.safe)
+	view, release, err := l.db.Snapshot(ctx, l.sealer().safe)
 	return snapshot{sealer: sealer, state: l.state, view: view.In(l.lane()), release: release}, err
 }
 
@@ -31,7 +31,7 @@ func (l *Log) snapshot(ctx context.Context) (snapshot, error) {
 // is set, it then stands for the entries before it.
 func (l *Log) checkpoint(ctx context.Context, put func(blob, []byte) error, adopt bool) error {
 	var snap snapshot
-	err := l.locked(func() (err error) {
+	err := l.locked(ctx, func() (err error) {
 		snap, err = l.snapshot(ctx)
 		return err
 	})
@@ -43,7 +43,7 @@ func (l *Log) checkpoint(ctx context.Context, put func(blob, []byte) error, adop
 	if err != nil || !adopt {
 		return err
 	}
-	return l.locked(func() error { return l.adoptCheckpoint(ctx, snap, written) })
+	return l.locked(ctx, func() error { return l.adoptCheckpoint(ctx, snap, written) })
 }
 
 // write puts the parts, and then the checkpoint that names them.
@@ -104,7 +104,8 @@ func (l *Log) adoptCheckpoint(ctx context.Context, snap snapshot, written []inde
 		old = slices.DeleteFunc(old, func(b kept) bool { return b.last.Seq > snap.state.Head.Seq })
 		s.Logged, s.Dead = s.Logged-snap.state.Dead, s.Dead-snap.state.Dead
 		s.BaseKey = snap.sealer.keys().Write
-		return replaceBlobs(ctx, tx, old, written...)
+		// Whoever has taken over the care may have deleted it, as left from a failure.
+		return cmp.Or(l.careLock.Check(ctx), replaceBlobs(ctx, tx, old, written...))
 	})
 }
 

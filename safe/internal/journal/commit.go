@@ -73,7 +73,7 @@ func (l *Log) Commit(ctx context.Context, decide Decision) error {
 		// One client hanging up must not fail the others.
 		ctx := context.WithoutCancel(ctx)
 		outcomes := make([]error, 0, len(waiting))
-		err := l.locked(func() error {
+		err := l.locked(ctx, func() error {
 			if err := l.prepare(ctx); err != nil {
 				return err
 			}
@@ -125,7 +125,7 @@ func (l *Log) prepare(ctx context.Context) error {
 	}
 	epoch := l.state.nextEpoch(l.now())
 	err := l.update(ctx, func(_ *index.Tx, s *state) error {
-		s.UsedEpoch = epoch
+		s.UsedEpoch, s.OpenEpoch, s.Attempt = epoch, epoch, position{}
 		return nil
 	})
 	if err == nil {
@@ -135,7 +135,7 @@ func (l *Log) prepare(ctx context.Context) error {
 }
 
 func (l *Log) writable(ctx context.Context) error {
-	if l.readOnly == "" && !l.caughtUp && !l.state.Binding.Foreign {
+	if (l.readOnly == "" || l.readOnly == restoredReason) && !l.caughtUp && !l.state.Binding.Foreign {
 		q := quorum{sets: []replica.MirrorSet{l.state.mirrors}}
 		if _, err := l.reachable(ctx, q); err != nil {
 			return err
@@ -158,24 +158,31 @@ func (l *Log) append(ctx context.Context, q quorum, always bool, decide Decision
 	if err != nil {
 		return err
 	}
+	if err := l.noteAttempt(ctx); err != nil {
+		return err
+	}
 	indexTx, err := l.begin(ctx)
 	if err != nil {
 		return err
 	}
 	defer indexTx.Rollback(ctx)
-	tx := &Tx{indexTx, l.sealer.safe, l.state.Clock}
+	tx := &Tx{indexTx, l.sealer().safe, l.state.Clock}
 	changes, err := decide(tx)
-	if err != nil || changes.Len() == 0 && !always {
+	if err != nil {
 		return err
 	}
+	if changes.Len() == 0 && !always {
+		indexTx.Rollback(ctx)
+		return l.dropAttempt(ctx)
+	}
 
-	e, err := l.sealer.seal(l.nextHeader(tx.clock), changes)
+	e, err := l.sealer().seal(l.nextHeader(tx.clock), changes)
 	if err != nil {
 		return err
 	}
 	b := newBlob(kindRun, e.At.Seq, e.At, e.raw)
 	shipped := make(chan error, 1)
-	go func() { shipped <- l.shipper.ship(mirrors, q, l.prefix+b.name(), e.raw) }()
+	go func() { shipped <- l.shipper.ship(mirrors, q, l.sealer().prefix+b.name(), e.raw) }()
 	held, err := awaitShipment(ctx, indexTx, shipped)
 	if err != nil {
 		indexTx.Rollback(ctx)
@@ -235,6 +242,7 @@ func (l *Log) record(ctx context.Context, tx *index.Tx, held bool, e entry, b bl
 	}
 	next := l.state
 	opened := next.advance(e)
+	next.OpenEpoch, next.Attempt = l.epoch, position{}
 	if err := errors.Join(tx.AddLogBlob(ctx, b.indexed(len(e.raw))), next.save(ctx, tx, opened)); err != nil {
 		return err
 	}
@@ -258,7 +266,7 @@ func (l *Log) abandon(ctx context.Context, at position) {
 // Fence makes sure that no entry which the index lacks can become part of the
 // log, by opening an epoch if this process has not written the last entry.
 func (l *Log) Fence(ctx context.Context) error {
-	return l.locked(func() error { return l.fence(context.WithoutCancel(ctx)) })
+	return l.locked(ctx, func() error { return l.fence(context.WithoutCancel(ctx)) })
 }
 
 func (l *Log) fence(ctx context.Context) error {

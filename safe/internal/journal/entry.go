@@ -80,9 +80,8 @@ type sealer struct {
 	stream   Stream
 	keys     func() *seal.Keyring
 	identity ed25519.PrivateKey
+	prefix   string // of the stream's blobs
 }
-
-func (s sealer) prefix() string { return fmt.Sprintf("%v/log/%x-", s.safe, s.stream.ID(s.safe)) }
 
 var errSpentKey = fmt.Errorf("%w: the safe's key is yet to be replaced after a removal", replica.ErrUnavailable)
 

@@ -15,7 +15,7 @@ import (
 
 func testSealer() sealer {
 	identity := ed25519.NewKeyFromSeed(make([]byte, 32))
-	return sealer{replica.ID{1}, Stream{Author: [32]byte(identity[32:])}, keysOf("secret"), identity}
+	return sealer{replica.ID{1}, Stream{Author: [32]byte(identity[32:])}, keysOf("secret"), identity, ""}
 }
 
 // keysOf writes under the last of the secrets.

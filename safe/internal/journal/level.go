@@ -19,9 +19,13 @@ type kept struct {
 	size int64
 }
 
+func (k kept) standsFor(run blob) bool {
+	return k.last.Seq >= run.last.Seq && (k.kind == kindCheckpoint || k.kind == kindRun && k.first <= run.first)
+}
+
 // kept returns the log's blobs in the order of their last entry.
 func (l *Log) kept(ctx context.Context) ([]kept, error) {
-	rows, err := index.Read(ctx, l.db, l.sealer.safe, func(v index.View) ([]index.LogBlob, error) { return v.LogBlobs(ctx) })
+	rows, err := index.Read(ctx, l.db, l.sealer().safe, func(v index.View) ([]index.LogBlob, error) { return v.LogBlobs(ctx) })
 	blobs := make([]kept, len(rows))
 	for i, row := range rows {
 		blobs[i].blob, _ = parseBlob(row.Name)
@@ -82,7 +86,7 @@ func (l *Log) level(ctx context.Context, ls listing, blobs []kept, targets []rep
 				continue
 			}
 			errs := make([]error, len(lacking))
-			parallel.Each(lacking, func(i int, m replica.Mirror) { errs[i] = m.Put(ctx, l.prefix+b.name(), backends.Blob{data}) })
+			parallel.Each(lacking, func(i int, m replica.Mirror) { errs[i] = m.Put(ctx, l.sealer().prefix+b.name(), backends.Blob{data}) })
 			for i, m := range lacking {
 				if errs[i] != nil {
 					broken[m.ID], result.failures = true, append(result.failures, fmt.Errorf("copying the log: %w", errs[i]))
@@ -104,7 +108,7 @@ func (l *Log) verified(ctx context.Context, b blob, holdings []holding) []holdin
 		if errs[i] == nil {
 			good = append(good, h)
 		} else if errors.Is(errs[i], errDamaged) {
-			l.logger.Warn("a log blob is damaged", "backend", h.mirror.Name, "blob", l.prefix+b.name())
+			l.logger.Warn("a log blob is damaged", "backend", h.mirror.Name, "blob", l.sealer().prefix+b.name())
 		}
 	}
 	return good
@@ -112,8 +116,10 @@ func (l *Log) verified(ctx context.Context, b blob, holdings []holding) []holdin
 
 // Refill copies the log to a backend that is about to count as a mirror again.
 func (l *Log) Refill(ctx context.Context, m replica.Mirror) error {
-	l.care.Lock()
-	defer l.care.Unlock()
+	return l.caring(ctx, func() error { return l.refill(ctx, m) })
+}
+
+func (l *Log) refill(ctx context.Context, m replica.Mirror) error {
 	if err := l.Status().Writable(); err != nil {
 		return err
 	}
@@ -127,7 +133,7 @@ func (l *Log) Refill(ctx context.Context, m replica.Mirror) error {
 		return errors.Join(result.failures...)
 	}
 	// No mirror in reach has all of it, but the index has.
-	return l.checkpoint(ctx, func(b blob, data []byte) error { return m.Put(ctx, l.prefix+b.name(), backends.Blob{data}) }, false)
+	return l.checkpoint(ctx, func(b blob, data []byte) error { return m.Put(ctx, l.sealer().prefix+b.name(), backends.Blob{data}) }, false)
 }
 
 // remove deletes blobs from the mirrors that hold them. What stays is found again.
@@ -144,7 +150,7 @@ func (l *Log) remove(ctx context.Context, blobs map[blob][]holding) {
 	}
 	parallel.Each(mirrors, func(_ int, m replica.Mirror) {
 		for _, b := range byMirror[m.ID] {
-			if m.Delete(ctx, l.prefix+b.name()) != nil {
+			if m.Delete(ctx, l.sealer().prefix+b.name()) != nil {
 				return
 			}
 		}

@@ -52,8 +52,7 @@ type Config struct {
 
 // A Log is the stream of one lane of a safe, which this owner writes or follows.
 type Log struct {
-	sealer  sealer
-	prefix  string
+	bound   atomic.Pointer[sealer]
 	whose   func() index.Lane
 	db      *index.DB
 	pool    Pool
@@ -66,10 +65,13 @@ type Log struct {
 	shipper shipper
 	status  atomic.Pointer[Status]
 
-	care sync.Mutex // one reconciliation, merge, checkpoint or move at a time; taken before mu
+	care     sync.Mutex  // one reconciliation, merge, checkpoint or move at a time; taken before mu
+	careLock *index.Lock // the same among gateways
 
-	mu    sync.Mutex // one writer; taken before the index's
-	state state
+	mu          sync.Mutex  // one writer; taken before the index's
+	hold        *index.Hold // the same among gateways
+	incarnation string      // of a fleet's database, as last seen
+	state       state
 	// epoch is the one that this process writes in, or 0 if it cannot be sure
 	// of the last entry and must open a new one.
 	epoch uint64
@@ -120,23 +122,16 @@ func readOnlyError(reason string) error {
 // Open reads how far the index has applied a log. It asks no mirror.
 func Open(ctx context.Context, c Config) (*Log, error) {
 	l := &Log{
-		sealer: sealer{safe: c.Lane().ID, keys: c.Keys, identity: c.Identity}, whose: c.Lane,
-		db: c.Index, pool: c.Pool, logger: c.Logger, now: c.Now, changed: c.Changed, tended: c.Tended,
+		whose: c.Lane, db: c.Index, pool: c.Pool, logger: c.Logger, now: c.Now, changed: c.Changed, tended: c.Tended,
 	}
+	l.bound.Store(&sealer{safe: c.Lane().ID, keys: c.Keys, identity: c.Identity})
 	var err error
-	if l.state, err = index.ReadTogether(ctx, l.db, l.sealer.safe, func(v index.View) (state, error) { return loadState(ctx, v) }); err != nil {
+	if l.state, err = index.ReadTogether(ctx, l.db, l.sealer().safe, func(v index.View) (state, error) { return loadState(ctx, v) }); err != nil {
 		return nil, err
 	}
 	l.state.Binding = cmp.Or(l.state.Binding, c.First)
 	l.bind()
-	switch {
-	case l.state.Overtaken:
-		l.readOnly = overtakenReason
-	case l.state.Ahead.compare(l.state.Head) > 0:
-		l.readOnly = behindReason
-	case !l.state.Proven:
-		l.readOnly = unprovenReason
-	}
+	l.readOnly = l.state.whyReadOnly()
 	l.shipper.start()
 	l.publish()
 	return l, nil
@@ -150,10 +145,7 @@ func (l *Log) Close() { l.shipper.stop() }
 func (l *Log) Retire() {
 	l.care.Lock()
 	defer l.care.Unlock()
-	_ = l.locked(func() error {
-		l.retired, l.caughtUp, l.readOnly = true, false, "the safe was deleted"
-		return nil
-	})
+	l.inMemory(func() { l.retired, l.caughtUp, l.readOnly = true, false, "the safe was deleted" })
 	l.Close()
 }
 
@@ -168,12 +160,12 @@ func (l *Log) publish() {
 	})
 }
 
-// locked runs do as the one writer.
-func (l *Log) locked(do func() error) error {
+// inMemory changes what the index does not keep.
+func (l *Log) inMemory(change func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	defer l.publish()
-	return do()
+	change()
+	l.publish()
 }
 
 // lane is for the one writer to call.
@@ -184,7 +176,7 @@ func (l *Log) lane() index.Lane {
 }
 
 func (l *Log) begin(ctx context.Context) (*index.Tx, error) {
-	tx, err := l.db.Begin(ctx, l.sealer.safe)
+	tx, err := l.hold.Begin(ctx)
 	if err == nil {
 		tx.Enter(l.lane())
 	}
@@ -193,13 +185,21 @@ func (l *Log) begin(ctx context.Context) (*index.Tx, error) {
 
 // update changes the saved state, and the index along with it.
 func (l *Log) update(ctx context.Context, change func(*index.Tx, *state) error) error {
+	return l.save(ctx, true, change)
+}
+
+func (l *Log) save(ctx context.Context, withEpochs bool, change func(*index.Tx, *state) error) error {
+	tx, err := l.begin(ctx)
+	if err != nil {
+		return err
+	}
 	next := l.state
-	err := l.db.Update(ctx, l.sealer.safe, func(tx *index.Tx) error {
-		tx.Enter(l.lane())
+	next.OpenEpoch = l.epoch
+	err = tx.Do(ctx, func(tx *index.Tx) error {
 		if err := change(tx, &next); err != nil {
 			return err
 		}
-		return next.save(ctx, tx, true)
+		return next.save(ctx, tx, withEpochs)
 	})
 	if err == nil {
 		l.state = next
@@ -209,11 +209,11 @@ func (l *Log) update(ctx context.Context, change func(*index.Tx, *state) error) 
 
 // Begin declares that there is no log yet, so the first commit starts one.
 func (l *Log) Begin(ctx context.Context) error {
-	return l.locked(func() error {
+	return l.locked(ctx, func() error {
 		if l.state.Head.Seq > 0 {
 			return errors.New("the log has begun already")
 		}
-		err := l.prove(ctx)
+		err := cmp.Or(l.confirmIncarnation(ctx), l.prove(ctx))
 		if err == nil {
 			l.readOnly, l.caughtUp = "", true
 		}

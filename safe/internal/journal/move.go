@@ -15,7 +15,7 @@ import (
 // Start writes a log's first entry, with its mirrors and any other changes.
 func (l *Log) Start(ctx context.Context, set replica.MirrorSet, changes record.Changes) error {
 	ctx = context.WithoutCancel(ctx)
-	return l.locked(func() error {
+	return l.locked(ctx, func() error {
 		if l.state.Head.Seq > 0 {
 			return nil
 		}
@@ -35,8 +35,10 @@ func (l *Log) Start(ctx context.Context, set replica.MirrorSet, changes record.C
 // knows either set finds everything. Offline mirrors that the user has given
 // up are not waited for.
 func (l *Log) Move(ctx context.Context, set replica.MirrorSet) error {
-	l.care.Lock()
-	defer l.care.Unlock()
+	return l.caring(ctx, func() error { return l.move(ctx, set) })
+}
+
+func (l *Log) move(ctx context.Context, set replica.MirrorSet) error {
 	status := l.Status()
 	if status.Mirrors.Equal(set) {
 		return nil
@@ -51,7 +53,7 @@ func (l *Log) Move(ctx context.Context, set replica.MirrorSet) error {
 	// The bulk is copied while writes go on.
 	if err := l.copyHistory(ctx, quorum{sets: q.sets[1:]}); errors.Is(err, errHistoryLost) {
 		err = l.checkpoint(ctx, func(b blob, data []byte) error {
-			return l.shipper.ship(l.online(q.has), q, l.prefix+b.name(), data)
+			return l.shipper.ship(l.online(q.has), q, l.sealer().prefix+b.name(), data)
 		}, true)
 		if err != nil {
 			return err
@@ -59,7 +61,7 @@ func (l *Log) Move(ctx context.Context, set replica.MirrorSet) error {
 	} else if err != nil {
 		return err
 	}
-	return l.locked(func() error {
+	return l.locked(ctx, func() error {
 		if !l.caughtUp && len(q.excused) > 0 {
 			ls := l.list(ctx, anyBackend)
 			if err := l.catchUp(ctx, ls, false); err != nil {
@@ -145,8 +147,10 @@ func (l *Log) copyHistory(ctx context.Context, q quorum) error {
 // AcceptLoss takes what the mirrors in reach hold for the whole log, gaps and
 // all. Whatever turns up later is set aside. choose picks the new mirrors.
 func (l *Log) AcceptLoss(ctx context.Context, choose func() replica.MirrorSet) error {
-	l.care.Lock()
-	defer l.care.Unlock()
+	return l.caring(ctx, func() error { return l.acceptLoss(ctx, choose) })
+}
+
+func (l *Log) acceptLoss(ctx context.Context, choose func() replica.MirrorSet) error {
 	if l.Status().ReadOnly == "" {
 		return nil
 	}
@@ -155,7 +159,7 @@ func (l *Log) AcceptLoss(ctx context.Context, choose func() replica.MirrorSet) e
 		return fmt.Errorf("%w: no backend could be listed", replica.ErrUnavailable)
 	}
 	// Until the new set is logged the loss is not final, and the index unproven.
-	return l.locked(func() error {
+	return l.locked(ctx, func() error {
 		if err := l.catchUp(ctx, ls, true); err != nil || l.readOnly != "" {
 			return cmp.Or(err, readOnlyError(l.readOnly))
 		}
@@ -190,7 +194,7 @@ func (l *Log) restart(ctx context.Context, set replica.MirrorSet) error {
 	}
 	defer snapshot.release()
 	written, err := snapshot.write(ctx, func(b blob, data []byte) error {
-		return l.shipper.ship(l.online(q.has), q, l.prefix+b.name(), data)
+		return l.shipper.ship(l.online(q.has), q, l.sealer().prefix+b.name(), data)
 	})
 	if err != nil {
 		return err

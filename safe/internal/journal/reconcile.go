@@ -35,10 +35,12 @@ func (l *Log) Behind() bool { return l.shipper.behind.Load() }
 
 // Reconcile catches up with the mirrors, brings them level, and deletes the
 // blobs that a merge or a checkpoint has replaced.
-func (l *Log) Reconcile(ctx context.Context, o ReconcileOptions) (Reconciled, error) {
-	l.care.Lock()
-	defer l.care.Unlock()
-	return l.reconcile(ctx, o)
+func (l *Log) Reconcile(ctx context.Context, o ReconcileOptions) (result Reconciled, _ error) {
+	err := l.caring(ctx, func() (err error) {
+		result, err = l.reconcile(ctx, o)
+		return err
+	})
+	return result, err
 }
 
 func (l *Log) reconcile(ctx context.Context, o ReconcileOptions) (Reconciled, error) {
@@ -77,7 +79,7 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 
 	var s state
 	var now []kept
-	err = l.locked(func() (err error) {
+	err = l.locked(ctx, func() (err error) {
 		head := l.state.Head
 		if err := l.catchUp(ctx, ls, false); err != nil {
 			return err
@@ -137,10 +139,7 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 	if len(aside) > 0 {
 		problems = append(problems, describeFork(aside))
 	}
-	_ = l.locked(func() error {
-		l.problems = slices.Concat(problems, full)
-		return nil
-	})
+	l.inMemory(func() { l.problems = slices.Concat(problems, full) })
 	result.Doubts = append(l.unheard(ls, s.mirrors), problems...)
 	return result, (levelled.lost || !complete) && !o.LookOnly && status.CaughtUp && s.mirrors.Quorum(ls.listed), ctx.Err()
 }
@@ -175,6 +174,9 @@ func (l *Log) sortOut(ls listing, s *state, now []kept) (obsolete, aside map[blo
 	for b, holdings := range ls.blobs {
 		switch {
 		case keeps[b]:
+		case s.holds(b.last) && b.kind == kindRun && !slices.ContainsFunc(now, func(k kept) bool { return k.standsFor(b) }):
+			// It is left from a merge that failed. The next may make it again, and a gateway
+			// that was paused before deleting it would then delete what the log needs.
 		case s.holds(b.last), s.Abandoned.has(b.last) && b.last.Epoch < s.Head.Epoch:
 			obsolete[b] = holdings
 		case !s.Abandoned.has(b.last):

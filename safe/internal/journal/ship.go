@@ -200,5 +200,5 @@ func (l *Log) store(ctx context.Context, b blob, data []byte) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(l.shipper.ship(mirrors, q, l.prefix+b.name(), data), ctx.Err())
+	return errors.Join(l.shipper.ship(mirrors, q, l.sealer().prefix+b.name(), data), ctx.Err())
 }

@@ -28,7 +28,7 @@ func (l *Log) WantsShrinking() bool {
 
 // WantsRewriting says whether part of the log is under a key that has been replaced.
 func (l *Log) WantsRewriting() bool {
-	s, ring := l.Status(), l.sealer.keys()
+	s, ring := l.Status(), l.sealer().keys()
 	return s.Seq > 0 && !ring.Spent && s.baseKey != ring.Write
 }
 
@@ -44,8 +44,10 @@ func (s Status) wantsCheckpoint(eager bool) bool {
 // whole state, only when enough is dead to pay for it or the key was replaced.
 // eager lowers the bar.
 func (l *Log) Shrink(ctx context.Context, eager bool) error {
-	l.care.Lock()
-	defer l.care.Unlock()
+	return l.caring(ctx, func() error { return l.shrink(ctx, eager) })
+}
+
+func (l *Log) shrink(ctx context.Context, eager bool) error {
 	status := l.Status()
 	if !status.CaughtUp || status.Writable() != nil {
 		return nil
@@ -121,7 +123,9 @@ func (l *Log) mergeRuns(ctx context.Context, runs []kept) error {
 	if err := l.store(ctx, b, merged); err != nil {
 		return err
 	}
-	return l.locked(func() error {
-		return l.db.Update(ctx, l.sealer.safe, func(tx *index.Tx) error { return replaceBlobs(ctx, tx, runs, b.indexed(len(merged))) })
+	return l.locked(ctx, func() error {
+		return l.update(ctx, func(tx *index.Tx, _ *state) error {
+			return cmp.Or(l.careLock.Check(ctx), replaceBlobs(ctx, tx, runs, b.indexed(len(merged))))
+		})
 	})
 }

@@ -31,6 +31,11 @@ type state struct {
 	// UsedEpoch is the last that this index opened, saved before its first use.
 	UsedEpoch uint64
 	Abandoned abandoned
+	// A fleet also keeps the epoch that its next writer may go on in, the entry that
+	// one is about to ship, and which incarnation of its database has had the whole log.
+	OpenEpoch   uint64
+	Attempt     position
+	Incarnation string
 	// Proven is set once the index is known to have had the whole log. Until
 	// then it is recovering.
 	Proven bool
@@ -49,6 +54,19 @@ type state struct {
 
 	epochs  epochs
 	mirrors replica.MirrorSet
+}
+
+// whyReadOnly is as much as can be said without asking a mirror.
+func (s *state) whyReadOnly() string {
+	switch {
+	case s.Overtaken:
+		return overtakenReason
+	case s.Ahead.compare(s.Head) > 0:
+		return behindReason
+	case !s.Proven:
+		return unprovenReason
+	}
+	return ""
 }
 
 func loadState(ctx context.Context, v index.View) (state, error) {
@@ -84,7 +102,7 @@ func (s *state) advance(e entry) (opened bool) {
 	if e.At.Seq == 1 {
 		s.BaseKey = e.keyEpoch()
 	}
-	s.Former = replica.MirrorSet{}
+	s.Former, s.OpenEpoch = replica.MirrorSet{}, 0
 	for _, change := range e.changes.Placement {
 		if change.Mirrors != nil {
 			s.Former, s.mirrors = s.mirrors, *change.Mirrors

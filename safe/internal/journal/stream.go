@@ -50,18 +50,29 @@ type Binding struct {
 // Binding returns the present one.
 func (l *Log) Binding() Binding { return l.Status().binding }
 
-// bind is for a holder of both locks, or for Open.
+// bind is for the one writer to call.
 func (l *Log) bind() {
-	l.sealer.stream = l.state.Binding.Stream
-	l.prefix = l.sealer.prefix()
+	s := *l.sealer()
+	s.stream = l.state.Binding.Stream
+	s.prefix = s.stream.prefix(s.safe)
+	l.bound.Store(&s)
 }
+
+func (l *Log) sealer() *sealer { return l.bound.Load() }
+
+func (s Stream) prefix(lane replica.ID) string { return fmt.Sprintf("%v/log/%x-", lane, s.ID(lane)) }
 
 // Bind changes the binding. Where that calls for it, the stream is read from
 // its start by the next CatchUp, and what the lane holds stays until then.
 func (l *Log) Bind(ctx context.Context, to Binding) error {
-	l.care.Lock()
-	defer l.care.Unlock()
-	return l.locked(func() error {
+	if l.db.Fleet() == nil && l.Binding() == to {
+		return nil
+	}
+	return l.caring(ctx, func() error { return l.rebind(ctx, to) })
+}
+
+func (l *Log) rebind(ctx context.Context, to Binding) error {
+	return l.locked(ctx, func() error {
 		was := l.state.Binding
 		if was == to {
 			return nil
@@ -86,7 +97,7 @@ func (l *Log) Bind(ctx context.Context, to Binding) error {
 
 // Vacate empties a lane whose stream has ceased to count, and that has no other yet.
 func (l *Log) Vacate(ctx context.Context) error {
-	return l.locked(func() error {
+	return l.locked(ctx, func() error {
 		if l.state.Head.Seq > 0 {
 			return nil
 		}
@@ -102,7 +113,7 @@ type Streams struct {
 
 // Streams lists all of the lane's streams.
 func (l *Log) Streams(ctx context.Context) Streams {
-	mirrors, folder := l.online(anyBackend), l.sealer.safe.String()+"/log/"
+	mirrors, folder := l.online(anyBackend), l.sealer().safe.String()+"/log/"
 	found, errs := make([]map[StreamID]uint64, len(mirrors)), make([]error, len(mirrors))
 	parallel.Each(mirrors, func(i int, m replica.Mirror) {
 		found[i] = map[StreamID]uint64{}
@@ -134,15 +145,17 @@ func (l *Log) Streams(ctx context.Context) Streams {
 // the index has of the lane, and pins the stream that it had that from. Bind
 // and CatchUp then make it the log, as they would after a crash.
 func (l *Log) TakeOver(ctx context.Context, term [32]byte, set replica.MirrorSet) error {
-	l.care.Lock()
-	defer l.care.Unlock()
+	return l.caring(ctx, func() error { return l.takeOver(ctx, term, set) })
+}
+
+func (l *Log) takeOver(ctx context.Context, term [32]byte, set replica.MirrorSet) error {
 	q := quorum{sets: []replica.MirrorSet{set}}
 	mirrors, err := l.reachable(ctx, q)
 	if err != nil {
 		return err
 	}
 	var snap snapshot
-	if err := l.locked(func() (err error) { snap, err = l.snapshot(ctx); return err }); err != nil {
+	if err := l.locked(ctx, func() (err error) { snap, err = l.snapshot(ctx); return err }); err != nil {
 		return err
 	}
 	defer snap.release()
@@ -152,9 +165,9 @@ func (l *Log) TakeOver(ctx context.Context, term [32]byte, set replica.MirrorSet
 	}
 	first := position{new(state).nextEpoch(l.now()), 1}
 	snap.state = state{Head: first, Hash: hash(seal.Random(len(hash{}))), epochs: epochs{first}}
-	snap.sealer.stream = Stream{[32]byte(l.sealer.identity.Public().(ed25519.PublicKey)), term}
+	snap.sealer.stream = Stream{[32]byte(snap.sealer.identity.Public().(ed25519.PublicKey)), term}
 	_, err = snap.write(ctx, func(b blob, data []byte) error {
-		return cmp.Or(l.shipper.ship(mirrors, q, snap.sealer.prefix()+b.name(), data), ctx.Err())
+		return cmp.Or(l.shipper.ship(mirrors, q, snap.sealer.stream.prefix(snap.sealer.safe)+b.name(), data), ctx.Err())
 	})
 	return err
 }

@@ -66,7 +66,7 @@ CREATE TABLE segments (
 );
 CREATE INDEX segments_by_shape ON segments (shape, safe, id) WHERE shape IS NOT NULL;
 CREATE INDEX segments_dead ON segments (safe, condemned, id) WHERE live = 0;
-CREATE INDEX segments_sparse ON segments (safe, live * 100 / size) WHERE live > 0 AND live < size;
+CREATE INDEX segments_sparse ON segments (safe, (live * 100 / size)) WHERE live > 0 AND live < size;
 
 CREATE TABLE shapes (
   shape BLOB NOT NULL PRIMARY KEY, segments INTEGER NOT NULL

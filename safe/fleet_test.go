@@ -1,0 +1,273 @@
+package safe
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/p2cstore/p2cstore/internal/faulty"
+	"github.com/p2cstore/p2cstore/replica"
+)
+
+// newFleet starts gateways on one index.
+func newFleet(t *testing.T, gateways int) []*world {
+	if !onPostgres() {
+		t.Skip("TestOnPostgreSQL runs it")
+	}
+	t.Parallel()
+	fleet := []*world{newWorld(t, 6)}
+	for range gateways - 1 {
+		fleet = append(fleet, fleet[0].beside())
+	}
+	return fleet
+}
+
+func (w *world) beside() *world {
+	other := &world{t: w.t, ctx: w.ctx, root: w.root, options: w.options, disks: w.disks, sharesIndex: w.options.Dir}
+	other.options.Dir = w.newDir()
+	w.t.Cleanup(other.stop)
+	other.start()
+	return other
+}
+
+// cutOff does to the gateways of an index what the others do to one that was paused for longer than its lease.
+func (w *world) cutOff(which string) {
+	schema := schemaOf(w.options.Dir)
+	w.execSQL(fmt.Sprintf(`WITH gone AS (DELETE FROM %s.gateways WHERE %s RETURNING process)
+		SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE application_name IN (SELECT process FROM gone)`, schema, which))
+}
+
+// soon repeats what fails while a gateway reconnects.
+func (w *world) soon(do func() error) {
+	w.t.Helper()
+	err := do()
+	for deadline := time.Now().Add(2 * time.Minute); errors.Is(err, replica.ErrUnavailable) && time.Now().Before(deadline); err = do() {
+		sleep(w.ctx, 20*time.Millisecond)
+	}
+	w.must(err)
+}
+
+func TestWhatOneGatewayChangesHoldsAtAllOfThem(t *testing.T) {
+	fleet := newFleet(t, 3)
+	a, b, c := fleet[0], fleet[1], fleet[2]
+	for round := range 5 {
+		name, value := fmt.Sprint("safe-", round), []byte{byte(round + 1)}
+		created, err := a.store.CreateSafe(a.ctx, name, Settings{})
+		a.must(err)
+		a.must(created.Configure(a.ctx, func(s *Settings) error { s.Owner = name; return nil }))
+		a.must(c.store.UpdateNote(c.ctx, "key", "k", func([]byte) ([]byte, error) { return value, nil }))
+		b.must(b.store.Refresh(b.ctx))
+		there, err := b.store.Safe(name)
+		note, _ := b.store.Note("key", "k")
+		b.want(err == nil && there.Settings().Owner == name && bytes.Equal(note, value), "round %d: got %v and the note %v", round, err, note)
+		_, err = c.store.CreateSafe(c.ctx, name, Settings{})
+		c.wantError(err, ErrSafeExists)
+	}
+
+	u, err := a.safe().StartUpload(a.ctx, "parts", Attributes{}, nil)
+	a.must(err)
+	for i, w := range fleet {
+		_, err := w.safe().PutPart(w.ctx, "parts", u.ID, i+1, bytes.NewReader(content(1, 9000)), PutOptions{Size: 9000})
+		w.must(err)
+	}
+	_, err = b.safe().CompleteUpload(b.ctx, "parts", u.ID, CompleteOptions{})
+	b.must(err)
+	c.wantObject("parts", bytes.Repeat(content(1, 9000), 3))
+}
+
+func TestOneOfManyRacingWritesWinsAndTheLogAgrees(t *testing.T) {
+	fleet := newFleet(t, 3)
+	errTaken, stored := errors.New("taken"), objects{}
+	for round := range 4 {
+		var racers sync.WaitGroup
+		var winners atomic.Int32
+		name := fmt.Sprint(round)
+		for i := range 32 {
+			racers.Go(func() {
+				w, data := fleet[i%3], content(uint64(i), 5000)
+				_, err := w.safe().Put(w.ctx, name, bytes.NewReader(data), PutOptions{Size: 5000, If: func(current *Object) error {
+					if current != nil {
+						return errTaken
+					}
+					return nil
+				}})
+				if err == nil && winners.Add(1) == 1 {
+					stored[name] = data
+				} else if !errors.Is(err, errTaken) {
+					t.Errorf("a second winner, or %v", err)
+				}
+			})
+		}
+		racers.Wait()
+	}
+	epochs := map[string]bool{}
+	for _, name := range fleet[0].entries() {
+		epochs[strings.Split(name, "-")[2]] = true
+	}
+	fleet[0].want(len(epochs) == 1, "taking turns opened %d epochs", len(epochs))
+	fleet[1].stop()
+	fleet[2].stop()
+	fleet[0].recover()
+	fleet[0].want(len(stored) == 4, "%d names were won", len(stored))
+	fleet[0].wantExactly(stored)
+}
+
+func TestCollectionSparesWhatAnotherGatewayIsUsing(t *testing.T) {
+	fleet := newFleet(t, 2)
+	a, b := fleet[0], fleet[1]
+	a.put("read", content(1, 300_000))
+	reader, err := b.safe().Get(b.ctx, "read", GetOptions{})
+	b.must(err)
+	a.remove("read")
+	b.putWith("written", content(2, 300_000), PutOptions{Finish: func(*Object) error {
+		report := a.collect(0)
+		a.want(report.FreedBytes == 0 && len(report.Problems) == 0, "got %+v", report)
+		return nil
+	}})
+	got, err := io.ReadAll(reader)
+	b.want(err == nil && bytes.Equal(got, content(1, 300_000)), "the open read got %d bytes, %v", len(got), err)
+	b.must(reader.Close())
+	a.want(a.collect(0).Segments == 1, "nothing was freed after the read")
+	a.wantExactly(objects{"written": content(2, 300_000)})
+}
+
+func TestAGatewayThatWakesCannotNameWhatWasCollected(t *testing.T) {
+	for _, hasNewLease := range []bool{false, true} {
+		t.Run(fmt.Sprint("with a new lease: ", hasNewLease), func(t *testing.T) {
+			sleeper := newFleet(t, 1)[0]
+			_, err := sleeper.safe().Put(sleeper.ctx, "x", bytes.NewReader(content(1, 50_000)), PutOptions{Size: 50_000, Finish: func(*Object) error {
+				sleeper.cutOff("true")
+				for _, d := range sleeper.disks { // As the others may, once they need not ask it.
+					d.erase("/data/")
+				}
+				sleeper.soon(func() error { return sleeper.store.Refresh(sleeper.ctx) })
+				if hasNewLease {
+					sleeper.soon(func() error { return sleeper.tryPut("y", content(2, 50_000)) })
+					sleeper.remove("y")
+				}
+				return nil
+			}})
+			sleeper.wantError(err, ErrIndexDown)
+			sleeper.soon(func() error { return sleeper.tryPut("z", content(3, 50_000)) })
+			sleeper.wantExactly(objects{"z": content(3, 50_000)})
+		})
+	}
+}
+
+func TestAnEntryOfAGatewayThatWasCutOffIsSealedOff(t *testing.T) {
+	sleeper := newFleet(t, 1)[0]
+	sleeper.put("x", []byte("first"))
+	sleeper.quiet()
+	var held atomic.Pointer[string]
+	shipping, wake, outcome := make(chan struct{}, 6), make(chan struct{}), make(chan error)
+	sleeper.plan(func(c faulty.Call) faulty.Fault {
+		if c.Is(faulty.Put, "/log/") && (held.CompareAndSwap(nil, &c.Name) || *held.Load() == c.Name) {
+			shipping <- struct{}{}
+			<-wake
+		}
+		return faulty.None
+	}, sleeper.all()...)
+	go func() { outcome <- sleeper.tryPut("x", []byte("late")) }()
+	<-shipping
+	sleeper.cutOff("true")
+	other := sleeper.beside()
+	other.put("x", []byte("acknowledged"))
+	close(wake)
+	sleeper.wantError(<-outcome, ErrIndexDown)
+
+	other.wantObject("x", []byte("acknowledged"))
+	sleeper.stop()
+	other.want(len(other.disks[0].blobs(*held.Load())) == 1, "the late entry never arrived")
+	recovered := &world{t: t, ctx: other.ctx, root: other.root, options: other.options, disks: other.disks}
+	t.Cleanup(recovered.stop)
+	recovered.recover()
+	recovered.wantExactly(objects{"x": []byte("acknowledged")})
+	other.want(len(other.collect(0).Problems) == 0 && len(other.disks[0].blobs(*held.Load())) == 0, "the late entry is taken for a fork")
+}
+
+func TestADatabaseRestoredUnderARunningGatewayIsCaughtUp(t *testing.T) {
+	w := newFleet(t, 1)[0]
+	stored, backup := w.fill(), w.newDir()
+	w.copySchema(w.options.Dir, backup)
+	stored["later"] = content(9, 50_000)
+	w.put("later", stored["later"])
+	w.must(w.store.UpdateNote(w.ctx, "key", "k", func([]byte) ([]byte, error) { return []byte("later"), nil }))
+	w.quiet()
+
+	// Three mirrors are a write quorum, and could still be hiding one.
+	w.down(0, 1, 2)
+	w.store.replica.ProbePatiently(w.ctx)
+	w.copySchema(backup, w.options.Dir)
+	w.soon(func() error { return w.store.Refresh(w.ctx) })
+	w.wantError(w.tryPut("refused", nil), ErrReadOnly)
+	w.want(w.collect(0).FreedBytes == 0, "something was collected")
+	w.up()
+	w.must(w.store.Sync(w.ctx))
+	stored["after"] = nil
+	w.put("after", nil)
+	w.want(w.collect(0).FreedBytes == 0, "something was collected")
+	w.wantExactly(stored)
+	note, _ := w.store.Note("key", "k")
+	w.want(string(note) == "later", "the note is %q", note)
+}
+
+func TestEachJobFallsToOneGatewayAndPassesOnWhenItLeaves(t *testing.T) {
+	fleet := newFleet(t, 3)
+	for ; len(fleet) > 0; fleet = fleet[1:] {
+		for _, w := range fleet {
+			w.store.db.Fleet().Serve(true)
+		}
+		fleet[0].soon(func() error {
+			for job := range 20 {
+				onDuty := 0
+				for _, w := range fleet {
+					if w.store.OnDuty(fmt.Sprint(job)) {
+						onDuty++
+					}
+				}
+				if onDuty != 1 {
+					return fmt.Errorf("%w: job %d falls to %d gateways", replica.ErrUnavailable, job, onDuty)
+				}
+			}
+			return nil
+		})
+		fleet[0].stop()
+	}
+}
+
+func TestAJoinedSafeIsAtEveryGateway(t *testing.T) {
+	creator := newFleet(t, 1)[0]
+	stored := creator.fill()
+	first := creator.member(RoleAdd)
+	second := first.beside()
+	stored["first"], stored["second"] = content(1, 9000), content(2, 9000)
+	first.put("first", stored["first"])
+	second.put("second", stored["second"])
+	third := creator.member(RoleAdd)
+	stored["third"] = content(3, 9000)
+	third.put("third", stored["third"])
+	agree(stored, first, creator)
+	second.must(second.store.Refresh(second.ctx))
+	second.wantExactly(stored)
+}
+
+func TestANewerSchemaIsRefusedAndABadURLIsNotRepeated(t *testing.T) {
+	w := newFleet(t, 1)[0]
+	w.execSQL("INSERT INTO " + schemaOf(w.options.Dir) + ".schema_version VALUES (999)")
+	for url, want := range map[string]string{
+		w.options.Index:                         "upgrade p2cstore",
+		w.options.Index + "_none":               "no schema",
+		"postgres://me:secret@127.0.0.1:port/x": "not of the form",
+	} {
+		o := w.options
+		o.Index = url
+		_, err := Open(w.ctx, o)
+		w.want(err != nil && strings.Contains(err.Error(), want) && !strings.Contains(err.Error(), "secret"), "got %v, want %q", err, want)
+	}
+}
