@@ -48,7 +48,11 @@ func (a *api) plan(r *http.Request) (replica.Plan, error) {
 	if p.err != nil {
 		return replica.Plan{}, p.err
 	}
-	if in, err := a.Store.Safe(p.Get("safe")); err == nil && !p.Has("size") {
+	in, err := a.Store.Safe(p.Get("safe"))
+	if err == nil && in.Joined() {
+		return replica.Plan{}, refuse(http.StatusConflict, "your policies do not apply in the joined safe %q; `p2cstore stat` shows how a file lies there", in.Name())
+	}
+	if err == nil && !p.Has("size") {
 		if object, err := in.Stat(r.Context(), p.Get("name"), ""); err == nil {
 			size = object.Size
 		}

@@ -252,6 +252,10 @@ func readStream(ctx context.Context, stream io.Reader, limit int64) (string, err
 		if err != nil {
 			return "", err
 		}
-		return textfile.Read(file.Name(), limit)
 	}
+	text, err := textfile.Read(file.Name(), limit)
+	if err != nil {
+		err = errors.New(strings.Replace(err.Error(), file.Name(), "standard input", 1))
+	}
+	return text, err
 }

@@ -164,6 +164,8 @@ its writer had no right. A gateway does this by itself. Exit 3 if a problem rema
 			printEach(t, "Ignored", report.Ignored)
 			if printEach(t, "Problem", report.Problems); len(report.Problems) == 0 {
 				t.Line("The safe %s is up to date.", args[0])
+			} else {
+				t.Line("`p2cstore status` names any mirror that is offline.")
 			}
 		}))
 	})

@@ -49,7 +49,7 @@ func loginOf(b config.Backend) login {
 
 func parseLogin(m safe.Mirror) (l login, _ error) {
 	if len(m.Credentials) > 0 && json.Unmarshal(m.Credentials, &l) != nil {
-		return l, errors.New("the access string's credentials for it are malformed")
+		return login{}, errors.New("the access string's credentials for it are malformed")
 	}
 	return l, nil
 }
@@ -114,7 +114,7 @@ func (c *connector) wayTo(m safe.Mirror) (config.Backend, error) {
 	theirs.Name = m.Name
 	given, malformed := parseLogin(m)
 	if own, found := c.config.MirrorFor(theirs); found {
-		if own.Kind != kind || malformed != nil {
+		if own.Kind != kind {
 			return own.Backend, nil
 		}
 		if own.Password != "" || own.Host != theirs.Host { // No stranger says who may hear this owner's password.
