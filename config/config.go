@@ -29,6 +29,9 @@ type Config struct {
 	MaxRequests int
 	// Memory is the budget for buffers, in bytes. Zero means the default.
 	Memory int64
+	Index  Index
+	// IndexLease is how long a fleet waits for a silent gateway. Zero means the default.
+	IndexLease time.Duration
 
 	Network  Network
 	Care     Care

@@ -68,6 +68,8 @@ func (r *reader) rootFields(c *Config) []field {
 		{"s3_domain", text(&c.S3Domain, parseHostName)},
 		{"max_requests", number(&c.MaxRequests, between(1, 1_000_000))},
 		{"memory", number(&c.Memory, parseMemory)},
+		{"index", text(&c.Index, ParseIndex)},
+		{"index_lease", number(&c.IndexLease, ParseLease)},
 		{"lending", r.lending(&c.Lending)},
 		{"network", r.network(&c.Network)},
 		{"care", r.table(

@@ -24,6 +24,10 @@ type PlannedLayout struct {
 	On       string   `json:"on"`
 	Code     string   `json:"code"`
 	Backends []string `json:"backends"`
+	// Needed is how many shards give the segment.
+	Needed int `json:"needed"`
+	// Domains counts the shards in each: "domain NAME", or "backend NAME" for one of its own.
+	Domains map[string]int `json:"domains"`
 }
 
 // Explain says how a policy would store size bytes now.
@@ -36,10 +40,15 @@ func (s *Store) Explain(policyName string, size int64) Plan {
 		Writable: p.writable(), Problem: v.shortfall(policy, p, (*member).online),
 	}
 	for _, layout := range p.layouts {
-		planned := PlannedLayout{On: layout.On, Code: layout.Code.String()}
+		planned := PlannedLayout{On: layout.On, Code: layout.Code.String(), Needed: layout.Code.K, Domains: map[string]int{}}
 		for _, shard := range layout.Shards {
 			m := v.member(shard.Backend)
 			planned.Backends = append(planned.Backends, m.Name)
+			if m.Domain != "" {
+				planned.Domains[m.domain()]++
+			} else {
+				planned.Domains["backend "+m.Name]++
+			}
 			plan.MonthlyCost += m.price.StorageTBMonth * float64(size) / float64(layout.Code.K) / terabyte
 		}
 		slices.Sort(planned.Backends)

@@ -71,6 +71,8 @@ func explain(err error) *Error {
 		status, advice = http.StatusForbidden, "only an S3 client that has the key can read it"
 	case errors.Is(err, backends.ErrFull):
 		status, advice = http.StatusServiceUnavailable, "delete files and run `p2cstore gc --grace 0`, or add a backend"
+	case errors.Is(err, safe.ErrIndexDown):
+		status, advice = http.StatusServiceUnavailable, "check that PostgreSQL is running; the gateway reconnects by itself"
 	case errors.Is(err, replica.ErrUnavailable), errors.Is(err, safe.ErrReadOnly):
 		status, advice = http.StatusServiceUnavailable, "`p2cstore status` shows which backends are missing"
 	case errors.Is(err, replica.ErrLost):

@@ -1,5 +1,5 @@
 // Package admin is the door for the owner: the HTTP API under /api/v1 that
-// the commands use, /healthz, and a typed client for that API.
+// the commands use, /healthz, /readyz, and a typed client for that API.
 package admin
 
 import (
@@ -51,11 +51,12 @@ type api struct {
 	library *content.Library
 }
 
-// New returns the handler of /api/v1 and /healthz.
+// New returns the handler of /api/v1, /healthz and /readyz.
 func New(options Options) http.Handler {
 	a := &api{options, content.Open(options.Store)}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", Healthz)
+	mux.HandleFunc("GET /readyz", Readyz(a.Store))
 	for route, handler := range map[string]http.Handler{
 		"GET /id":       reply(func(*http.Request) (string, error) { return a.Node.Owner(), nil }),
 		"POST /invite":  reply(a.invite),
@@ -120,6 +121,10 @@ func New(options Options) http.Handler {
 		"GET /keys/root": a.withStore(reply(func(*http.Request) (Key, error) { return a.Root, nil })),
 	} {
 		method, path, _ := strings.Cut(route, " ")
+		// A command finds its gateway by /id, and lending needs no index.
+		if a.Store != nil && path != "/id" && !strings.HasPrefix(path, "/lending") {
+			handler = a.refreshed(handler)
+		}
 		mux.Handle(method+" "+apiRoot+path, a.withToken(handler))
 	}
 	return mux
@@ -129,6 +134,29 @@ func New(options Options) http.Handler {
 func Healthz(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set(contentType, "text/plain; charset=utf-8")
 	fmt.Fprintln(w, "ok")
+}
+
+// Readyz answers 200 while a store's index can be used, and else 503. store may be nil.
+func Readyz(store *safe.Store) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "no-store")
+		if store != nil && store.Refresh(r.Context()) != nil {
+			http.Error(w, "the index is not available", http.StatusServiceUnavailable) // Anyone may ask, so only the log says why.
+			return
+		}
+		Healthz(w, r)
+	}
+}
+
+// refreshed decides a request on what other gateways have changed before it.
+func (a *api) refreshed(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if err := a.Store.Refresh(r.Context()); err != nil {
+			fail(w, err)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
 }
 
 func (a *api) withToken(next http.Handler) http.Handler {

@@ -42,11 +42,25 @@ type Lending struct {
 type Status struct {
 	safe.Status
 	Owner string `json:"owner"`
+	Index Index  `json:"index,omitzero"`
 	// LendOnly is set by a node that has no store of its own.
 	LendOnly bool     `json:"lend_only"`
 	Lending  *Lending `json:"lending,omitempty"`
 	// Warnings name risks that are no fault, such as a key with no second copy.
 	Warnings []string `json:"warnings"`
+}
+
+// The engines of an index.
+const (
+	SQLite     = "sqlite"
+	PostgreSQL = "postgres"
+)
+
+// An Index says where a store's index is.
+type Index struct {
+	Engine string `json:"engine"`
+	// Location is a database's URL, with no user and no password.
+	Location string `json:"location,omitempty"`
 }
 
 // MarshalJSON encodes an empty list as [], never as null.

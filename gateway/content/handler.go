@@ -62,7 +62,9 @@ func (h *handler) ServeHTTP(client http.ResponseWriter, r *http.Request) {
 	select {
 	case h.requests <- struct{}{}:
 		defer func() { <-h.requests }()
-		err = h.route(w, r)
+		if err = h.Library.store.Refresh(r.Context()); err == nil {
+			err = h.route(w, r)
+		}
 	default:
 		err = refuse(http.StatusServiceUnavailable, "too many requests at once; try again")
 	}
@@ -141,6 +143,8 @@ func (h *handler) explain(r *http.Request, err error) refusal {
 	switch {
 	case errors.As(err, &known):
 		return *known
+	case errors.Is(err, safe.ErrIndexDown): // The store logs that once.
+		return refusal{http.StatusServiceUnavailable, "the gateway cannot use its database just now; try again"}
 	case errors.Is(err, ErrNotFound), errors.Is(err, names.ErrNotFound):
 		return refusal{http.StatusNotFound, "not found"}
 	case errors.Is(err, names.ErrInvalid), errors.Is(err, safe.ErrBadName), errors.Is(err, safe.ErrTooLarge):

@@ -55,6 +55,7 @@ func degradedIf(degraded bool, printing error) error {
 type app struct {
 	console              ui.Console
 	homeFlag, configFlag string
+	indexFlag            string
 	verbose              bool
 	inShell              bool
 	// listenBriefly is set by a command that needs an address for peers.
@@ -126,6 +127,7 @@ type action func(ctx context.Context, args []string) error
 // start takes note that the command line is sound, and finds the home.
 func (a *app) start() (err error) {
 	a.started = true
+	a.warnOfPassword(a.indexFlag)
 	a.configFlag = cmp.Or(a.configFlag, os.Getenv("P2CSTORE_CONFIG"))
 	if a.home, err = home.At(cmp.Or(a.homeFlag, os.Getenv("P2CSTORE_HOME"))); err != nil {
 		return usage("%w", err)
@@ -178,6 +180,10 @@ Exit status: 0 fine, 1 failed, 2 usage or configuration, 3 degraded or lost.`,
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.homeFlag, "home", a.homeFlag, "`DIR` of the keys, index and config.toml ($P2CSTORE_HOME; default: in your data folder)")
 	flags.StringVar(&a.configFlag, "config", a.configFlag, "config `FILE`, which the home remembers ($P2CSTORE_CONFIG)")
+	// Not as the default, which help would print.
+	inherited := a.indexFlag
+	flags.StringVar(&a.indexFlag, "index", "", "`URL` of a PostgreSQL database for the index, which the home remembers ($P2CSTORE_INDEX; default: SQLite in the home)")
+	a.indexFlag = inherited
 	flags.BoolVar(&a.console.JSON, "json", a.console.JSON, "print the result as one JSON value")
 	flags.BoolVarP(&a.verbose, "verbose", "v", a.verbose, "log details to stderr")
 	for _, group := range []struct {
@@ -187,7 +193,7 @@ Exit status: 0 fine, 1 failed, 2 usage or configuration, 3 degraded or lost.`,
 		{"Running:", []*cobra.Command{a.serve(), a.demo(), a.shell(), a.version()}},
 		{"Files:", []*cobra.Command{a.add(), a.get(), a.update(), a.delete(), a.ls(), a.stat(), a.share(), a.unshare()}},
 		{"Publishing:", []*cobra.Command{a.publish(), a.unpublish(), a.name(), a.reference()}},
-		{"Care:", []*cobra.Command{a.status(), a.health(), a.audit(), a.repair(), a.gc(), a.recover(), a.recoveryKey(), a.backend(), a.policy(), a.bench(), a.key()}},
+		{"Care:", []*cobra.Command{a.status(), a.health(), a.audit(), a.repair(), a.gc(), a.recover(), a.recoveryKey(), a.index(), a.backend(), a.policy(), a.bench(), a.key()}},
 		{"Peers and members:", []*cobra.Command{a.invite(), a.lend(), a.lending(), a.peers(), a.id(), a.safe()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})

@@ -78,7 +78,7 @@ func (a *app) checkHome(needs need) error {
 		return nil
 	}
 	// A mistake in the config file comes first, and leaves no home behind.
-	if _, err := node.LoadSettings(a.home, a.configFlag); err != nil {
+	if _, err := a.loadSettings(nil); err != nil {
 		return err
 	}
 	if needs == needNewStore || needs == needNewNode {
@@ -130,13 +130,14 @@ func (a *app) direct(ctx context.Context, needs need, use func(*admin.Client) er
 	if settings.LendOnly = needs != needNewStore && !settings.HasStore(); settings.LendOnly && needs < needNode {
 		return fmt.Errorf("the home %s has no store yet; start one with `p2cstore serve` or `p2cstore add`", a.home)
 	}
+	founded := !a.home.Exists()
 	if err := a.foundHome(); err != nil {
 		return err
 	}
 	logger := a.logger(slog.LevelError)
 	opened, err := node.Open(ctx, settings, logger)
 	if err != nil {
-		return err
+		return a.leaveNoTrace(founded, err)
 	}
 	defer func() { err = errors.Join(err, opened.Close()) }()
 	return opened.WithClient(ctx, use)
@@ -146,7 +147,7 @@ func (a *app) direct(ctx context.Context, needs need, use func(*admin.Client) er
 func (a *app) loadSettings(overlays []overlay) (node.Settings, error) {
 	settings, err := node.LoadSettings(a.home, a.configFlag)
 	settings.AccessKey, settings.SecretKey = os.Getenv(accessKeyVariable), os.Getenv(secretKeyVariable)
-	for _, overlay := range overlays {
+	for _, overlay := range append([]overlay{a.chooseIndex}, overlays...) {
 		if err == nil {
 			err = overlay(&settings)
 		}

@@ -29,7 +29,10 @@ those in the config file, and the peers that --bootstrap or the log leads to.
 
 If too few mirrors answer to be sure that the log is whole, the exit status is 3
 and the home is read-only. Run recover again with more of them, or with
---accept-loss to give up whatever only the missing ones know.`,
+--accept-loss to give up whatever only the missing ones know.
+
+With --index, the index is built in that database. In the home of a gateway
+whose database is lost, --index may also name a new one, or sqlite.`,
 		Example: `  p2cstore recover --recovery-key /media/usb/recovery.key /mnt/{a,b,c,d,e,f}
   p2cstore recover --recovery-key recovery.key --config config.toml`,
 	}
@@ -86,17 +89,24 @@ func (a *app) rebuild(ctx context.Context, overlays []overlay, key safe.Recovery
 	if err != nil {
 		return status, err
 	}
+	index, err := a.home.Index()
+	if err != nil {
+		return status, err
+	}
 	hadIndex := a.home.HasIndex()
 	founded, err := a.home.Adopt(key, home.Recovered)
 	if err != nil {
 		return status, err
 	}
 	// --accept-loss also serves a home that became read-only in another way.
-	if hadIndex && before.Origin != home.Recovered && !acceptLoss {
+	if hadIndex && !index.Shared() && before.Origin != home.Recovered && !acceptLoss {
 		return status, fmt.Errorf("the home %s is not empty, and was left as it is; name an empty folder with --home", a.home)
 	}
-	settings.Recovering = !hadIndex
-	if status, err = a.readLogs(ctx, settings, acceptLoss); status.Found || hadIndex {
+	settings.Recovering = !hadIndex || index.Shared()
+	status, err = a.readLogs(ctx, settings, acceptLoss)
+	if !status.Found && index.Shared() {
+		return status, errors.Join(err, a.home.SetIndex(index), a.home.DiscardSQLite(), a.home.SaveState(before))
+	} else if status.Found || hadIndex {
 		return status, err
 	}
 	if err = errors.Join(err, a.home.DiscardIndex(founded)); !founded {

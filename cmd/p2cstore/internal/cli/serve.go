@@ -58,7 +58,7 @@ func storeFlags(command *cobra.Command) overlay {
 func doorFlags(command *cobra.Command) overlay {
 	defaults := config.Default()
 	s3 := flag(command, "s3", config.ParseAddress, "`ADDR` of the S3 API, or off (default "+defaults.S3+")")
-	api := flag(command, "admin", config.ParseAddress, "`ADDR` of /api/v1 and /healthz, or off (default "+defaults.Admin+")")
+	api := flag(command, "admin", config.ParseAddress, "`ADDR` of /api/v1, /healthz and /readyz, or off (default "+defaults.Admin+")")
 	content := flag(command, "content", config.ParseAddress, "`ADDR` for published files and the IPFS routes, or off (default "+defaults.Content+")")
 	cert := flag(command, "tls-cert", verbatim, "serve HTTPS with the certificate chain in this PEM `FILE`")
 	key := flag(command, "tls-key", verbatim, "PEM `FILE` of the certificate's private key")
@@ -101,14 +101,17 @@ A BACKEND is a folder or a URL (s3://, gs://, webdav://, webdavs://, sftp://).
 The home remembers it. With no backend at all, a folder in the home is used.
 
 The first start makes the recovery key, and prints the root S3 credentials.
-P2CSTORE_ACCESS_KEY and P2CSTORE_SECRET_KEY replace those.`,
+P2CSTORE_ACCESS_KEY and P2CSTORE_SECRET_KEY replace those.
+
+With --index, several gateways serve one store. Give each further one a home of
+its own, the same backends, and --recovery-key.`,
 		Example: `  p2cstore serve
   p2cstore serve --code 4+2 /mnt/{a,b,c,d,e,f}
   p2cstore serve --p2p 0.0.0.0:4001 --lend 500GB --join TICKET`,
 	}
 	lend := flag(command, "lend", config.ParseSize, "keep up to this `SIZE` for peers")
 	keyFile := command.Flags().String("recovery-key", "", "start a new home as the owner of the key in this `FILE`")
-	overlays := []overlay{storeFlags(command), doorFlags(command), peerFlags(command), func(s *node.Settings) error {
+	overlays := []overlay{storeFlags(command), leaseFlag(command), doorFlags(command), peerFlags(command), func(s *node.Settings) error {
 		lend.applyTo(&s.Lend)
 		return nil
 	}, joinFlag(command), lendingFlags(command)}
@@ -180,17 +183,18 @@ func (a *app) hold(ctx context.Context, overlays []overlay, owner *safe.Recovery
 		return err
 	}
 	defer doors.Close()
+	var founded bool
 	if owner != nil {
-		_, err = a.home.Adopt(*owner, home.Adopted)
+		founded, err = a.home.Adopt(*owner, home.Adopted)
 	} else {
-		_, err = a.home.Found(safe.NewRecoveryKey(), home.Generated)
+		founded, err = a.home.Found(safe.NewRecoveryKey(), home.Generated)
 	}
 	if err != nil {
 		return err
 	}
 	opened, err := node.Open(ctx, settings, a.logger(slog.LevelInfo))
 	if err != nil {
-		return err
+		return a.leaveNoTrace(founded, err)
 	}
 	defer func() { err = errors.Join(err, opened.Close()) }()
 	if err := opened.StartIfEmpty(ctx); err != nil {
@@ -258,6 +262,7 @@ func (a *app) announce(ctx context.Context, opened *node.Node, doors *node.Doors
 			t.Row("Access key", root.AccessKey+choose(root.SecretKey != "", " (`p2cstore key root` shows its secret)", ""))
 		}
 		if !status.LendOnly {
+			printIndex(t, status)
 			printPolicies(t, status)
 			t.Line("")
 			printBackends(t, status.Backends)

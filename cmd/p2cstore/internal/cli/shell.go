@@ -82,7 +82,7 @@ func (a *app) runLine(ctx context.Context, line string) int {
 			}
 		}
 	}
-	command := app{console: a.console, homeFlag: string(a.home), configFlag: a.configFlag, verbose: a.verbose, inShell: true}
+	command := app{console: a.console, homeFlag: string(a.home), configFlag: a.configFlag, indexFlag: a.indexFlag, verbose: a.verbose, inShell: true}
 	return command.execute(ctx, args)
 }
 

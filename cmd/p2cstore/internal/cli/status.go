@@ -39,6 +39,7 @@ func printStatus(t *ui.Text, status admin.Status) {
 		t.Row("Store", "none: this home keeps no files of its own")
 		return
 	}
+	printIndex(t, status)
 	t.Row("Safes", fmt.Sprint(status.Safes))
 	t.Row("Segments", health(status.Segments))
 	if status.Segments.Healthy+status.Segments.Degraded > 0 && status.Segments.Lost == 0 {
@@ -48,6 +49,14 @@ func printStatus(t *ui.Text, status admin.Status) {
 	t.Line("")
 	printBackends(t, status.Backends)
 	printConcerns(t, status)
+}
+
+func printIndex(t *ui.Text, status admin.Status) {
+	if status.Index.Engine == admin.PostgreSQL {
+		t.Row("Index", fmt.Sprintf("PostgreSQL at %s; %s", status.Index.Location, ui.Count(status.Gateways, "gateway")))
+	} else {
+		t.Row("Index", "SQLite in the home")
+	}
 }
 
 func health(segments replica.Health) string {

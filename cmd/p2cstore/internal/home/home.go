@@ -96,8 +96,8 @@ func (h Home) Starting() bool { return h.has(lockFile) }
 // HasKey reports whether the home has a recovery key.
 func (h Home) HasKey() bool { return h.has(keyFile) }
 
-// HasIndex reports whether a store was ever opened in the home.
-func (h Home) HasIndex() bool { return h.has(indexFile) }
+// HasIndex reports whether a store was ever opened in the home, wherever its index is.
+func (h Home) HasIndex() bool { return h.has(indexFile) || h.has(sharedIndexFile) }
 
 // HasConfig reports whether the home has a config file of its own.
 func (h Home) HasConfig() bool { return h.has(configFile) }
@@ -128,7 +128,7 @@ func (h Home) Create() error {
 // DiscardIndex removes what a recovery that found nothing has made. The keys
 // go only if withKey is set.
 func (h Home) DiscardIndex(withKey bool) error {
-	names := []string{indexFile, indexFile + "-wal", indexFile + "-shm", stateFile}
+	names := []string{indexFile, indexFile + "-wal", indexFile + "-shm", sharedIndexFile, stateFile}
 	if withKey {
 		names = append(names, p2pDir, savedFile, keyFile)
 	}

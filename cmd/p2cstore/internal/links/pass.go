@@ -229,7 +229,9 @@ func (c *pass) grant(ctx context.Context, share safe.Share, publication safe.Pub
 		}
 		return c.links.Grant(ctx, m.Peer, g)
 	}) {
-		stamps[m.ID] = publication.Stamp
+		if stamps[m.ID] = publication.Stamp; m.self {
+			c.proxied[id] = share.Key.Token()
+		}
 	}
 	for _, m := range c.members {
 		if h, serves := c.holder(m); serves && stamps[m.ID] == publication.Stamp {

@@ -44,13 +44,15 @@ type Publisher struct {
 	granted map[string]map[string][32]byte
 	// asked has the peers that have said which backends they proxy.
 	asked map[string]bool
+	// proxied has the tokens that this node serves itself, by share.
+	proxied map[string][32]byte
 }
 
 // NewPublisher returns a Publisher that has told no peer anything yet.
 func NewPublisher(store *safe.Store, network func() Network, log *slog.Logger) *Publisher {
 	return &Publisher{
 		store: store, network: network, log: log, turn: make(chan struct{}, 1),
-		granted: map[string]map[string][32]byte{}, asked: map[string]bool{},
+		granted: map[string]map[string][32]byte{}, asked: map[string]bool{}, proxied: map[string][32]byte{},
 	}
 }
 
@@ -212,6 +214,13 @@ func (p *Publisher) Run(ctx context.Context) {
 			return
 		case <-time.After(rest):
 		}
+		if err := p.dropEnded(ctx); err != nil && ctx.Err() == nil {
+			p.log.Warn("this node may still serve links that have ended", "error", err)
+		}
+		if !p.store.OnDuty("links") { // Gateways that name different proxies would publish over each other for ever.
+			seen, rest = "", watchEvery
+			continue
+		}
 		start, now := time.Now(), p.circumstances()
 		thorough := start.After(check)
 		if rest = watchEvery; now == seen && !thorough && (retry.IsZero() || start.Before(retry)) {
@@ -230,6 +239,38 @@ func (p *Publisher) Run(ctx context.Context) {
 		logged = fmt.Sprint(report, err)
 		rest = min(max(watchEvery, restFactor*time.Since(start)), retryEvery)
 	}
+}
+
+// dropEnded stops this node serving the links that another gateway has ended.
+func (p *Publisher) dropEnded(ctx context.Context) error {
+	select {
+	case p.turn <- struct{}{}:
+		defer func() { <-p.turn }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if len(p.proxied) == 0 {
+		return nil
+	}
+	shares, err := p.store.Shares()
+	if err != nil {
+		return err
+	}
+	live, network := map[string]bool{}, p.network()
+	for _, share := range shares {
+		live[share.Key.ID()] = !share.Ended
+	}
+	for id, token := range p.proxied {
+		if live[id] {
+			continue
+		}
+		if err := network.Links.Revoke(ctx, network.Self(), token); err != nil {
+			return err
+		}
+		delete(p.proxied, id)
+		delete(p.granted, id)
+	}
+	return nil
 }
 
 // circumstances changes whenever a pass may have something new to do.

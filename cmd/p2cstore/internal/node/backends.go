@@ -82,7 +82,7 @@ func (n *Node) specs() ([]replica.BackendSpec, error) {
 	folder := config.Backend{Name: s.freeName(fallbackName), Kind: config.Local, URL: s.Home.FallbackDir(), Path: s.Home.FallbackDir()}
 	// An owner who is coming back has backends elsewhere, even if none is named.
 	returning := s.State.Origin == home.Recovered || s.State.Origin == home.Adopted && (len(s.Bootstrap) > 0 || s.State.HasLog)
-	fallback := (s.Home.HasFallback() || len(all) == 0 && !returning) && !slices.ContainsFunc(all, folder.SameLocation)
+	fallback := (s.Home.HasFallback() || len(all) == 0 && !returning && !s.Index.Shared()) && !slices.ContainsFunc(all, folder.SameLocation)
 	if fallback {
 		if err := os.MkdirAll(folder.Path, 0o700); err != nil {
 			return nil, err

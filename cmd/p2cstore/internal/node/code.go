@@ -52,5 +52,5 @@ func (n *Node) noteCode(ctx context.Context) error {
 	if choice == nil {
 		return nil
 	}
-	return keepNote(ctx, n.store, settingKind, codeName, choice)
+	return offerNote(ctx, n, settingKind, codeName, choice)
 }

@@ -30,14 +30,7 @@ func (n *Node) contentHandler() http.Handler {
 		Library: content.Open(n.store), Names: n.names, Keys: n.ring, Owner: n.Owner(),
 		MaxRequests: n.settings.MaxRequests, Logger: n.logger,
 	})
-	// An http.ServeMux would clean and redirect paths.
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.URL.Path == "/healthz" {
-			admin.Healthz(w, r)
-		} else {
-			published.ServeHTTP(w, r)
-		}
-	})
+	return n.withProbes("", func(*http.Request) bool { return true }, published)
 }
 
 // reportForks makes each frozen name a problem of the status.

@@ -103,6 +103,9 @@ func (n *Node) RemovePeer(ctx context.Context, removal admin.Removal) ([]admin.P
 	if err := network.Remove(matches[0].Peer, removal.NodeOnly); err != nil {
 		return nil, err
 	}
+	if err := n.noteRemoval(ctx, network, matches[0].Peer, removal.NodeOnly); err != nil {
+		return nil, err
+	}
 	n.tryNotes(ctx)
 	if len(gone) == 0 {
 		gone = append(gone, matches[0].Peer)

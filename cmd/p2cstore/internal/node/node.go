@@ -53,6 +53,10 @@ type Node struct {
 	attached map[string]bool // by peer id
 	// unreached are the bootstrap addresses that have not answered yet.
 	unreached []string
+
+	noting sync.Mutex
+	// noted has what this node last saw fit to log, by kind and name.
+	noted map[[2]string]string
 }
 
 // OwnerID returns the public id of a key's owner.
@@ -74,7 +78,7 @@ func Open(ctx context.Context, settings Settings, logger *slog.Logger) (*Node, e
 	if settings.State.Origin = founded.Origin; settings.Recovering {
 		settings.State.Origin = home.Recovered
 	}
-	n := &Node{key: key, logger: logger, settings: settings, peersChanged: make(chan struct{}, 1), attached: map[string]bool{}}
+	n := &Node{key: key, logger: logger, settings: settings, peersChanged: make(chan struct{}, 1), attached: map[string]bool{}, noted: map[[2]string]string{}}
 	n.mirrors = &connector{config: settings.Config, hostKeysDir: settings.Home.HostKeysDir(), drivers: map[string]backends.Backend{}}
 	again := false
 	if settings.LendOnly {
@@ -96,21 +100,31 @@ func Open(ctx context.Context, settings Settings, logger *slog.Logger) (*Node, e
 
 func (n *Node) openStore(ctx context.Context) error {
 	s := &n.settings
+	unproven, err := s.chooseIndex()
+	if err != nil {
+		return err
+	}
 	specs, err := n.specs()
+	if err != nil {
+		return err
+	}
+	now, err := storeClock()
 	if err != nil {
 		return err
 	}
 	n.store, err = safe.Open(ctx, safe.Options{
 		Dir: string(s.Home), Key: n.key, Recover: s.State.HasLog || s.State.Origin != home.Generated,
+		Index: string(s.Index.URL), Lease: s.IndexLease, Now: now,
 		Code: replica.Code(s.Code), Rules: s.rules(),
 		Memory: s.Memory, CacheSize: s.Cache.Size, CacheMaxAge: s.Cache.MaxAge,
 		CollectGrace: s.Care.CollectGrace, OfflineGrace: s.Care.OfflineGrace, AbandonedUploads: s.Care.AbandonedUploads,
 		Connect: n.mirrors.connect, Logger: n.logger,
 	})
-	if errors.Is(err, safe.ErrWrongKey) {
-		return fmt.Errorf("%s is not the key that this home was made with; put the right one back: %w", s.Home.KeyFile(), err)
-	} else if err != nil {
-		return fmt.Errorf("open the home %s: %w", s.Home, err)
+	if err != nil {
+		return s.explainOpening(err)
+	}
+	if unproven && n.store.Revision() == 0 {
+		return s.refuseEmpty()
 	}
 	if err := n.goOnline(ctx); err != nil {
 		return err
@@ -121,6 +135,12 @@ func (n *Node) openStore(ctx context.Context) error {
 	}
 	n.store.Attach(specs...)
 	if err := n.catchUp(ctx, true); err != nil {
+		return err
+	}
+	if err = n.checkIndexInUse(ctx); err == nil && unproven {
+		err = s.Home.SetIndex(s.rememberedIndex())
+	}
+	if err != nil {
 		return err
 	}
 	if !s.State.HasLog || slices.ContainsFunc(s.arguments, func(a argument) bool { return a.id == "" }) {
@@ -193,6 +213,9 @@ func (n *Node) Status(ctx context.Context) (admin.Status, error) {
 	if status.LendOnly {
 		return status, nil
 	}
+	if status.Index.Engine = admin.SQLite; n.settings.Index.Shared() {
+		status.Index = admin.Index{Engine: admin.PostgreSQL, Location: n.settings.Index.Location}
+	}
 	var err error
 	status.Status, err = n.survey(ctx)
 	n.creditHoldings(status.Status)
@@ -205,10 +228,11 @@ func (n *Node) Status(ctx context.Context) (admin.Status, error) {
 
 // StartIfEmpty begins a log for an adopted key that has none on any backend.
 func (n *Node) StartIfEmpty(ctx context.Context) error {
-	if state := n.settings.State; n.store == nil || state.HasLog || state.Origin != home.Adopted {
+	// In a fleet, a gateway that was given the key may have made the index first.
+	if state := n.settings.State; n.store == nil || state.HasLog || state.Origin == home.Recovered || state.Origin == home.Generated && !n.settings.Index.Shared() {
 		return nil
 	}
-	if err := n.store.StartEmpty(ctx); err != nil {
+	if err := n.startEmpty(ctx); err != nil {
 		return fmt.Errorf("no log of this owner was found, and a new one cannot be begun: %w", err)
 	}
 	n.tryNotes(ctx)

@@ -13,7 +13,11 @@ import (
 	"github.com/p2cstore/p2cstore/safe"
 )
 
-const noteRetry = 5 * time.Second
+const (
+	noteRetry = 5 * time.Second
+	// fleetNotes is how soon a gateway acts on the peers that another has admitted or removed.
+	fleetNotes = time.Second
+)
 
 // keepNote writes to the log only if the note has changed.
 func keepNote[T any](ctx context.Context, store *safe.Store, kind, name string, value T) error {
@@ -27,17 +31,33 @@ func keepNote[T any](ctx context.Context, store *safe.Store, kind, name string, 
 	return nil
 }
 
-// saveNotes puts in the log what recover needs: the peers and the code.
+// offerNote is keepNote for what gateways may see differently. Each logs only a
+// change in its own view, or they would overwrite each other for ever.
+func offerNote[T any](ctx context.Context, n *Node, kind, name string, value T) error {
+	note, err := json.Marshal(value)
+	key := [2]string{kind, name}
+	if _, logged := n.store.Note(kind, name); err != nil || logged && n.noted[key] == string(note) {
+		return err
+	}
+	if err = keepNote(ctx, n.store, kind, name, value); err == nil {
+		n.noted[key] = string(note)
+	}
+	return err
+}
+
+// saveNotes puts in the log what recover needs: the peers, the code and the index.
 func (n *Node) saveNotes(ctx context.Context) error {
 	if n.store == nil {
 		return nil
 	}
+	n.noting.Lock()
+	defer n.noting.Unlock()
 	if network := n.currentNetwork(); network != nil {
 		if err := n.notePeers(ctx, network); err != nil {
 			return err
 		}
 	}
-	return n.noteCode(ctx)
+	return errors.Join(n.noteCode(ctx), n.noteIndex(ctx))
 }
 
 // tryNotes is saveNotes for work that must go on while the log cannot be
@@ -50,6 +70,10 @@ func (n *Node) tryNotes(ctx context.Context) {
 
 // tendNotes takes on lenders as they come, and retries until ctx ends.
 func (n *Node) tendNotes(ctx context.Context) {
+	every := noteRetry
+	if n.settings.Index.Shared() {
+		every = fleetNotes
+	}
 	for failing := false; ; {
 		var err error
 		if n.store != nil {
@@ -63,7 +87,7 @@ func (n *Node) tendNotes(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-n.peersChanged:
-		case <-time.After(noteRetry):
+		case <-time.After(every):
 			n.bootstrap(ctx)
 		}
 	}
@@ -127,6 +151,10 @@ func standing(p p2p.Peer) int {
 
 // notePeers records the lenders and those whom the user admitted, and drops the removed.
 func (n *Node) notePeers(ctx context.Context, network *p2p.Node) error {
+	removals, err := n.followRemovals(ctx, network)
+	if err != nil {
+		return err
+	}
 	for _, peer := range network.Peers() {
 		kind := peerKind
 		if _, lent := n.store.Note(peerKind, peer.FirstID); !peer.Lends && !lent {
@@ -134,7 +162,7 @@ func (n *Node) notePeers(ctx context.Context, network *p2p.Node) error {
 				continue
 			}
 		}
-		if err := keepNote(ctx, n.store, kind, peer.FirstID, peer.Peer); err != nil {
+		if err := offerNote(ctx, n, kind, peer.FirstID, peer.Peer); err != nil {
 			return err
 		}
 	}
@@ -142,7 +170,9 @@ func (n *Node) notePeers(ctx context.Context, network *p2p.Node) error {
 		records, err := n.peerNotes(kind)
 		for name, record := range records {
 			_, lends := n.store.Note(peerKind, name)
-			if err == nil && (network.IsRemoved(record) || kind == friendKind && lends) {
+			// In a fleet, another gateway may have admitted it again.
+			removed := network.IsRemoved(record) && (!n.settings.Index.Shared() || slices.ContainsFunc(removals, func(r removal) bool { return r.covers(record) }))
+			if err == nil && (removed || kind == friendKind && lends) {
 				err = n.store.UpdateNote(ctx, kind, name, func([]byte) ([]byte, error) { return nil, nil })
 			}
 		}

@@ -142,7 +142,7 @@ func (n *Node) Serve(ctx context.Context, doors *Doors) error {
 		content = advertiseHTTP3(content)
 		group.Go(func() error { return n.answerHTTP3(ctx, door, content) })
 	}
-	for door, handler := range map[*Door]http.Handler{doors.S3: n.s3, doors.Admin: api, doors.Content: content, doors.Commands: api} {
+	for door, handler := range map[*Door]http.Handler{doors.S3: n.s3Handler(), doors.Admin: api, doors.Content: content, doors.Commands: api} {
 		if door != nil {
 			group.Go(func() error { return n.answer(ctx, door, handler, drainTimeout) })
 		}
@@ -223,6 +223,9 @@ func (n *Node) tendLifecycle(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-time.After(wait):
+		}
+		if !n.store.OnDuty("lifecycle") {
+			continue
 		}
 		if err := n.applyLifecycle(ctx); err != nil && ctx.Err() == nil {
 			n.logger.Warn("lifecycle rules were not all applied", "error", err)

@@ -43,6 +43,9 @@ type Settings struct {
 	// AccessKey and SecretKey, if both set, replace the derived root credentials.
 	AccessKey, SecretKey string
 
+	// moving opens Index whatever the home remembers, and leaves that as it is.
+	moving, keepPassword bool
+
 	fileCode  config.Code
 	arguments []argument
 }

@@ -1,0 +1,136 @@
+package node
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/p2p"
+)
+
+const (
+	// probePrefix is where the S3 address has /healthz and /readyz. No bucket can be named "_".
+	probePrefix = "/_"
+
+	removalKind = "removed-peer"
+
+	// foundingPatience is how long a gateway waits for another to begin the log.
+	foundingPatience = 10 * time.Second
+)
+
+// withProbes answers /healthz and /readyz under a prefix. An http.ServeMux would clean and redirect paths.
+func (n *Node) withProbes(prefix string, isProbe func(*http.Request) bool, next http.Handler) http.Handler {
+	probes := map[string]http.HandlerFunc{prefix + "/healthz": admin.Healthz, prefix + "/readyz": admin.Readyz(n.store)}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if probe := probes[r.URL.Path]; probe != nil && isProbe(r) {
+			probe(w, r)
+		} else {
+			next.ServeHTTP(w, r)
+		}
+	})
+}
+
+// s3Handler leaves the probes' paths alone under a bucket's own host name, where they are keys.
+func (n *Node) s3Handler() http.Handler {
+	return n.withProbes(probePrefix, func(r *http.Request) bool {
+		host := r.Host
+		if name, _, err := net.SplitHostPort(host); err == nil {
+			host = name
+		}
+		host, domain := strings.TrimSuffix(strings.ToLower(host), "."), n.settings.S3Domain
+		return host == domain || !strings.HasSuffix(host, ".localhost") && (domain == "" || !strings.HasSuffix(host, "."+domain))
+	}, n.s3)
+}
+
+// startEmpty begins a log. Of gateways that start together one does, and the others find it.
+func (n *Node) startEmpty(ctx context.Context) error {
+	err := n.store.StartEmpty(ctx)
+	for deadline := time.Now().Add(foundingPatience); err != nil && n.settings.Index.Shared() && time.Now().Before(deadline); {
+		if syncErr := n.store.Sync(ctx); syncErr != nil || n.store.Revision() > 0 {
+			return syncErr
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(100 * time.Millisecond):
+		}
+	}
+	return err
+}
+
+// A removal tells each gateway of a fleet to refuse a peer, since each is a node of its own.
+type removal struct {
+	Peer     p2p.Peer `json:"peer"`
+	NodeOnly bool     `json:"node_only,omitempty"`
+	// DoneBy are the gateways that have. If one of them admits the peer, a new ticket has undone it.
+	DoneBy []string `json:"done_by"`
+}
+
+func (n *Node) noteRemoval(ctx context.Context, network *p2p.Node, peer p2p.Peer, nodeOnly bool) error {
+	if n.store == nil || !n.settings.Index.Shared() {
+		return nil
+	}
+	if err := keepNote(ctx, n.store, removalKind, peer.ID, removal{peer, nodeOnly, []string{network.Self().Name}}); err != nil {
+		return fmt.Errorf("this gateway refuses the peer, but the others were not told; run `p2cstore peers rm` at each: %w", err)
+	}
+	return nil
+}
+
+// followRemovals refuses the peers that other gateways have removed, and returns the removals in force.
+func (n *Node) followRemovals(ctx context.Context, network *p2p.Node) (standing []removal, _ error) {
+	me := network.Self().Name
+	var unrecorded []string
+	for name, note := range n.store.Notes(removalKind) {
+		var r removal
+		if err := json.Unmarshal(note, &r); err != nil {
+			return nil, fmt.Errorf("read the removal of the peer %s: %w", name, err)
+		}
+		switch done := slices.Contains(r.DoneBy, me); {
+		case r.Peer.ID == network.Self().ID:
+		case !done:
+			if err := network.Remove(r.Peer, r.NodeOnly); err != nil {
+				return nil, err
+			}
+			standing, unrecorded = append(standing, r), append(unrecorded, name)
+		case network.IsRemoved(r.Peer):
+			standing = append(standing, r)
+		default:
+			unrecorded = append(unrecorded, name)
+		}
+	}
+	// Afterwards, so that a log that cannot be written delays no refusal.
+	for _, name := range unrecorded {
+		if err := n.store.UpdateNote(ctx, removalKind, name, func(old []byte) ([]byte, error) { return carriedOut(old, me, network) }); err != nil {
+			return nil, err
+		}
+	}
+	return standing, nil
+}
+
+// carriedOut returns a removal's note with this gateway's word on it, or nil if it was undone here.
+func carriedOut(note []byte, me string, network *p2p.Node) ([]byte, error) {
+	var r removal
+	if note == nil {
+		return nil, nil
+	}
+	if err := json.Unmarshal(note, &r); err != nil {
+		return nil, err
+	}
+	switch done, refused := slices.Contains(r.DoneBy, me), network.IsRemoved(r.Peer); {
+	case done && !refused:
+		return nil, nil
+	case !done && refused:
+		r.DoneBy = append(r.DoneBy, me)
+	}
+	return json.Marshal(r)
+}
+
+func (r removal) covers(p p2p.Peer) bool {
+	return r.Peer.FirstID == p.FirstID || r.Peer.ID == p.ID || !r.NodeOnly && r.Peer.Owner == p.Owner
+}
