@@ -35,6 +35,7 @@ type BackendSpec struct {
 	Price       Price
 	AuditBudget float64 // what audits may spend on egress in a month; 0 is the default
 	Fallback    bool    // used only until two other domains exist
+	IfMissing   string  // what to say when its marker is, in place of the usual advice
 	Driver      backends.Backend
 }
 

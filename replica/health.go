@@ -2,6 +2,7 @@ package replica
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 
@@ -115,6 +116,8 @@ func (s *Store) Backends(ctx context.Context) ([]BackendStatus, error) {
 		}
 		if status.Drained {
 			status.Problem = "it was drained: remove it from the configuration, or run `backend reset` to use it again"
+		} else if errors.Is(m.problem, errNoMarker) && m.backend.IfMissing != "" {
+			status.Problem = m.backend.IfMissing
 		} else if !m.online() {
 			status.Problem = m.problem.Error()
 		}

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 	"encoding/hex"
+	"sync"
 	"time"
 )
 
@@ -40,3 +41,25 @@ func (id ID) String() string { return hex.EncodeToString(id[:]) }
 
 // Compare orders IDs by their bytes.
 func (id ID) Compare(other ID) int { return bytes.Compare(id[:], other[:]) }
+
+// How many shards in a row go to folders of one name.
+const folderRun = 128
+
+// A folderDraw makes random shard names whose first byte, and so whose folder,
+// stays the same for a while. A young store then has few folders to make and sync.
+type folderDraw struct {
+	mu     sync.Mutex
+	folder byte
+	left   int
+}
+
+func (d *folderDraw) newName() ID {
+	name := NewID()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.left == 0 {
+		d.folder, d.left = name[0], folderRun
+	}
+	name[0], d.left = d.folder, d.left-1
+	return name
+}

@@ -145,7 +145,7 @@ func (sp *spreader) encode(code Code) (pieces [][]byte, parity []byte, err error
 
 // put stores shard i of a layout under a new name.
 func (sp *spreader) put(ctx context.Context, layout Layout, i int, blob backends.Blob) error {
-	layout.Shards[i].Name, layout.Shards[i].Fault = NewID(), faultNone
+	layout.Shards[i].Name, layout.Shards[i].Fault = sp.store.folders.newName(), faultNone
 	shard := sp.segment.held(layout, i)
 	// Announce first: a drain that starts later waits for this shard.
 	sp.store.pins.announce(shard)

@@ -17,7 +17,6 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
-	"github.com/p2cstore/p2cstore/internal/batch"
 	"github.com/p2cstore/p2cstore/pos"
 	"github.com/p2cstore/p2cstore/replica/internal/cache"
 	"github.com/p2cstore/p2cstore/replica/internal/erasure"
@@ -68,10 +67,11 @@ type Store struct {
 	random   func() *rand.Rand
 	*resources
 
-	pins pins
+	pins    pins
+	folders folderDraw
 
 	packsMu sync.Mutex
-	packs   map[packKey]*batch.Queue[*packed]
+	packs   map[packKey]*packer
 }
 
 // resources are the memory and disk that a process gives to reading and writing.
@@ -107,7 +107,7 @@ func Open(o Options) (*Store, error) {
 		catalog:  o.Catalog,
 		policies: o.Policies,
 		spoolDir: filepath.Join(o.Dir, "spool"),
-		packs:    map[packKey]*batch.Queue[*packed]{},
+		packs:    map[packKey]*packer{},
 	}
 	if s.random = o.Random; s.random == nil {
 		s.random = func() *rand.Rand {

@@ -129,7 +129,7 @@ func (c *carer) keepLogs(ctx context.Context) error {
 	if s.OnDuty("mirrors") { // Gateways that see the backends differently must not undo each other's choice.
 		errs = append(errs, s.settle(ctx), s.updateAllMirrors(ctx))
 	}
-	if s.host == nil && s.state.log.Status().Seq == 0 && len(online) == 0 || s.host != nil && s.writable() != nil {
+	if s.host == nil && s.state.log.Status().Seq == 0 && len(online) == 0 || errors.Is(s.writable(), errRemoved) {
 		return nil // There is nothing to keep yet.
 	}
 	for _, safe := range s.withState() {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
+	"github.com/p2cstore/p2cstore/safe/internal/record"
 	"github.com/p2cstore/p2cstore/safe/internal/roster"
 )
 
@@ -24,6 +25,7 @@ var (
 	ErrCustomerKey = errors.New("the customer's encryption key is absent, needless or wrong")
 	ErrWrongSize   = errors.New("the body is not of the announced size")
 	ErrWrongHash   = errors.New("the body does not have the announced hash")
+	ErrBadTime     = record.ErrBadTime
 	ErrTooLarge    = errors.New("an object may have at most 5 TiB")
 
 	// ErrForbidden means that this owner's role in a safe, or its manifest, does not allow something.

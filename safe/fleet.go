@@ -3,6 +3,7 @@ package safe
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -67,11 +68,15 @@ func (s *Store) reload(ctx context.Context, restored bool, revised []replica.ID)
 			}
 		}
 		for _, lane := range safe.lanes() {
+			if !restored && !slices.Contains(revised, lane.id) {
+				continue
+			}
 			var err error
 			if restored {
 				err = lane.log.CatchUp(ctx)
-			} else if !slices.Contains(revised, lane.id) {
-				continue
+			}
+			if lane.log.Binding().Foreign && !errors.Is(err, ErrIndexDown) {
+				err = nil // What is wrong with another member's lane is for a sync to report.
 			}
 			if err = cmp.Or(err, lane.log.Reload(ctx), lane.changed(ctx)); err != nil {
 				return lane.named(err)

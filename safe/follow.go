@@ -87,7 +87,7 @@ func (g *group) syncSince(ctx context.Context, o SyncOptions, touches map[replic
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	if err != nil {
+	if err = g.store.explainRefusal(ctx, err); err != nil {
 		report.Problems = append(report.Problems, err.Error())
 	} else {
 		g.followed.Store(followed)
@@ -155,11 +155,11 @@ func (g *group) follow(ctx context.Context, state *roster.State, lane *Safe, mem
 	}
 
 	streams := lane.log.Streams(ctx)
-	if err := g.enough(streams.Heard); err != nil {
+	term := begunTerm(lane, member.Terms, streams)
+	err := g.enough(streams.Heard, state.Sets...)
+	if term < last && err != nil && !o.AcceptLoss { // A later stream may lie on the mirrors that are down.
 		return 0, err
 	}
-	var err error
-	term := begunTerm(lane, member.Terms, streams)
 	if term >= 0 {
 		err = bind(term)
 	} else if err = lane.log.Bind(ctx, journal.Binding{Stream: journal.Stream{Author: lane.member}, Foreign: true}); err == nil {
@@ -231,8 +231,7 @@ func setAside(ctx context.Context, lane *Safe, streams journal.Streams) (count i
 
 // obeyRole takes back this owner's tombstones once the others no longer count them.
 func (g *group) obeyRole(ctx context.Context, lane *Safe) error {
-	status := lane.log.Status()
-	if status.Writable() != nil || lane.log.Binding().Tombstones {
+	if bound := lane.log.Binding(); bound.Foreign || bound.Tombstones || lane.log.Status().ReadOnly != "" {
 		return nil
 	}
 	_, err := dropAll(ctx, lane, lane.log.Commit, false, func(v index.View, limit int) ([]record.Key, error) { return v.Tombstones(ctx, record.Key{}, limit) }, dropTombstone)

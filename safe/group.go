@@ -109,7 +109,7 @@ func (g *group) fold(ctx context.Context) error {
 	}
 	epoch, fit := state.WriteEpoch()
 	ring := seal.NewKeyring(g.secrets, epoch)
-	ring.Spent = ring.Spent || !fit
+	ring.Spent = ring.Spent || !fit || !state.Vouched(epoch, g.store.me)
 	g.own.keys.Store(ring)
 	g.state.Store(state)
 	if g.store.host != nil {

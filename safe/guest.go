@@ -46,6 +46,19 @@ func (s *Store) joined() *Safe { return s.handles()[0] }
 
 func (s *Store) removeDir() error { return os.RemoveAll(s.options.Dir) }
 
+// dismiss lets go of the guest of a safe that was left.
+func (s *Store) dismiss(guest *Store) {
+	var err error
+	if s.db.Fleet() == nil {
+		err = guest.release()
+	} else { // Its jobs may hold a lock while they wait for the Refresh that this is part of.
+		s.dismissing.Go(func() { _ = guest.release() })
+	}
+	if err = errors.Join(err, guest.removeDir()); err != nil {
+		s.log.Warn("the index of a safe that was left could not be removed", "error", err)
+	}
+}
+
 // attachMirrors connects a guest to the creator's backends that are new to it.
 func (s *Store) attachMirrors(records []replica.BackendRecord) {
 	s.replica.Remember(records...)
@@ -64,7 +77,10 @@ func (s *Store) attachMirrors(records []replica.BackendRecord) {
 			driver = unconnected{err}
 		}
 		s.connected[r.ID] = r.Location
-		s.replica.Attach(replica.BackendSpec{Name: r.Name, Kind: r.Kind, Location: r.Location, Domain: r.Domain, Tags: r.Tags, Fallback: r.Fallback, Driver: driver})
+		s.replica.Attach(replica.BackendSpec{
+			Name: r.Name, Kind: r.Kind, Location: r.Location, Domain: r.Domain, Tags: r.Tags, Fallback: r.Fallback, Driver: driver,
+			IfMissing: fmt.Sprintf("the safe is not at %.200q: mount that, or say in a [[mirror]] table where it is here", r.Location),
+		})
 	}
 }
 

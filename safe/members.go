@@ -130,6 +130,9 @@ func (s *Safe) Grant(ctx context.Context, id MemberID, role Role) error {
 	if _, err := ParseRole(string(role)); err != nil {
 		return err
 	}
+	if _, err := seal.For(id[:], nil, nil); err != nil {
+		return fmt.Errorf("%w: %v: %w", ErrBadName, id, err)
+	}
 	g, err := s.share(ctx)
 	if err != nil {
 		return err

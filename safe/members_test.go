@@ -20,6 +20,7 @@ import (
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 	"github.com/p2cstore/p2cstore/safe/internal/roster"
+	"github.com/p2cstore/p2cstore/safe/internal/seal"
 )
 
 // stranger is another owner, with a backend of its own, who can reach some disks.
@@ -488,4 +489,39 @@ func TestImagesGetAPreview(t *testing.T) {
 	b.must(err)
 	small, err := jpeg.DecodeConfig(bytes.NewReader(object.Preview))
 	b.want(err == nil && small.Width == 160 && small.Height == 80 && object.Tags["k"] == "v", "got %+v, %v of %+v", small, err, object.Attributes)
+}
+
+func TestAKeyThatItsMakerWithholdsReachesAllWhoNeedIt(t *testing.T) {
+	t.Parallel()
+	a := newWorld(t, 3)
+	sly, writer := a.member(RoleAdd), a.member(RoleAdd)
+	g, secret := sly.safe().group.Load(), seal.Secret{All: seal.Random(seal.KeySize)}
+	a.must(g.withRoster(a.ctx, func() error {
+		wrap, err := g.charter.WrapFor(writer.id(), RoleAdd, seal.Secrets{7: secret})
+		a.must(err)
+		rubbish := roster.Wrap{To: a.id(), Epochs: []uint32{7}, Whole: true}
+		return g.publish(a.ctx, roster.Event{NewKey: roster.Announce(7, secret), Wraps: []roster.Wrap{wrap, rubbish}})
+	}))
+	writer.put("x", content(1, 9000))
+	writer.want(writer.safe().keys.Load().Write == 7, "the test's key is not in use")
+	agree(objects{"x": content(1, 9000)}, a)
+}
+
+func TestALaneLeftOnFormerMirrorsIsNotTakenForEmpty(t *testing.T) {
+	t.Parallel()
+	a := newWorld(t, 2)
+	b := a.member(RoleAdd)
+	b.put("b", []byte("b"))
+	b.stop()
+	for range 6 {
+		a.newDisk()
+	}
+	a.restart()
+	a.quiet()
+	a.down(0, 1)
+	a.recover()
+	a.want(a.safe().Revoke(a.ctx, b.id()) != nil, "a lane was taken over while its mirrors were down")
+	a.up()
+	a.must(a.safe().Revoke(a.ctx, b.id()))
+	agree(objects{"b": []byte("b")}, a)
 }

@@ -71,7 +71,9 @@ type Object struct {
 	Upload       string   // the id of the upload that made it, if one did
 	Parts        []Part   // of that upload; listings leave them out
 	Creator      MemberID // who added it
-	Preview      []byte   // a small JPEG of an image; listings leave it out
+	// Foreign is set if that is another member. Its SHA256 and ETag are then only that member's word.
+	Foreign bool
+	Preview []byte // a small JPEG of an image; listings leave it out
 	Attributes
 
 	keyCheck []byte
@@ -93,7 +95,7 @@ func (s *Safe) object(v record.Version, latest bool) Object {
 	if lane, err := s.laneOf(v); err == nil {
 		o.Creator = lane.member
 	}
-	if !s.owns(v) { // Another member has no say in who may read it at this gateway.
+	if o.Foreign = !s.owns(v); o.Foreign { // Another member has no say in who may read it at this gateway.
 		o.Owner, o.Grants, o.Retention, o.LegalHold = s.Settings().Owner, nil, Retention{}, false
 	}
 	if info.Upload != (replica.ID{}) {

@@ -403,3 +403,18 @@ func TestDeletedSafeLeavesNothingAndItsNameIsFree(t *testing.T) {
 	w.wantExactly(objects{"new": []byte("x")})
 	w.wantHealthy()
 }
+
+func TestATimeThatTheLogCannotHoldIsRefused(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, 1)
+	late := time.Date(9999, 12, 31, 23, 59, 59, 0, time.FixedZone("", -3600))
+	for _, a := range []Attributes{{Expires: late}, {Retention: Retention{Mode: Governance, Until: late}}, {Expires: late.AddDate(-10_001, 0, 0)}} {
+		_, err := w.safe().Put(w.ctx, "x", bytes.NewReader(nil), PutOptions{Attributes: a})
+		w.wantError(err, ErrBadTime)
+		_, err = w.safe().StartUpload(w.ctx, "x", a, nil)
+		w.wantError(err, ErrBadTime)
+	}
+	w.putWith("x", nil, PutOptions{Attributes: Attributes{Expires: late.Add(-time.Hour)}})
+	w.recover()
+	w.wantExactly(objects{"x": nil})
+}

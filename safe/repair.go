@@ -95,7 +95,7 @@ func (s *Store) mend(ctx context.Context, o replica.RepairOptions, r *RepairRepo
 	}
 	defer s.repairing.give()
 	if s.writable() != nil {
-		return nil //nolint:nilerr // Status says why.
+		return nil
 	}
 	repaired, err := s.replica.Repair(ctx, o)
 	r.Rebuilt, r.Recoded = r.Rebuilt+repaired.Rebuilt, r.Recoded+repaired.Recoded

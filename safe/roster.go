@@ -40,10 +40,10 @@ func (g *group) counting(answered []replica.ID) func(replica.ID) bool {
 }
 
 // enough fails if the mirrors that were not heard could hide something that had its quorum.
-func (g *group) enough(heard []replica.ID) error {
-	set, counted := g.state.Load().Mirrors.Set, g.counting(heard)
-	if len(heard) == 0 || set.Quorum(func(id replica.ID) bool { return !counted(id) }) {
-		return fmt.Errorf("%w: %d of the safe's mirrors could be read, and the others could hold a change of its members", replica.ErrUnavailable, len(heard))
+func (g *group) enough(heard []replica.ID, sets ...replica.MirrorSet) error {
+	counted := g.counting(heard)
+	if len(heard) == 0 || slices.ContainsFunc(sets, func(set replica.MirrorSet) bool { return set.Quorum(func(id replica.ID) bool { return !counted(id) }) }) {
+		return fmt.Errorf("%w: %d of the safe's mirrors could be read, and the others could hold more", replica.ErrUnavailable, len(heard))
 	}
 	return nil
 }
@@ -145,7 +145,7 @@ func (g *group) readRoster(ctx context.Context) error {
 			heard = append(heard, shelf.ID)
 		}
 	}
-	if err := errors.Join(ctx.Err(), g.enough(heard)); err != nil {
+	if err := errors.Join(ctx.Err(), g.enough(heard, g.state.Load().Mirrors.Set)); err != nil {
 		return err
 	}
 	if g.anchor != (roster.Hash{}) && !g.state.Load().Has(g.anchor) {
@@ -242,7 +242,8 @@ func (g *group) publishOn(ctx context.Context, e roster.Event, set replica.Mirro
 // it lacks. Where someone has a key that it should not, they include a new one.
 func (g *group) keyEvent(change *roster.Change) (roster.Event, error) {
 	state, e := g.state.Load(), roster.Event{Change: change}
-	rotate, roles, given := g.own.keys.Load().Spent, map[MemberID]Role{}, map[MemberID]seal.Secrets{}
+	inUse, fit := state.WriteEpoch()
+	rotate, roles, given := !fit || !g.secrets[inUse].Whole(), map[MemberID]Role{}, map[MemberID]seal.Secrets{}
 	for _, m := range state.Members {
 		roles[m.ID], given[m.ID] = m.Role, state.Lacking(m, g.secrets)
 	}
@@ -257,6 +258,11 @@ func (g *group) keyEvent(change *roster.Change) (roster.Event, error) {
 		e.NewKey = roster.Announce(epoch, secret)
 		for _, secrets := range given {
 			secrets[epoch] = secret
+		}
+	} else if !state.Vouched(inUse, g.store.me) {
+		e.Vouches = inUse
+		for _, secrets := range given {
+			secrets[inUse] = g.secrets[inUse]
 		}
 	}
 	for id, secrets := range given {

@@ -3,7 +3,6 @@ package safe
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -247,9 +246,7 @@ func (s *Store) loadSafes(ctx context.Context) error {
 	}
 	for id, guest := range formerGuests {
 		if guests[id] == nil {
-			if err := errors.Join(guest.release(), guest.removeDir()); err != nil {
-				s.log.Warn("the index of a safe that was left could not be removed", "error", err)
-			}
+			s.dismiss(guest)
 		}
 	}
 	return nil

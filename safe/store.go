@@ -1,6 +1,3 @@
-// Package safe keeps encrypted namespaces. It knows names, versions and keys:
-// it seals content before package replica stores it, and records every change
-// in a signed log on the backends, from which its index can be built again.
 package safe
 
 import (
@@ -104,6 +101,7 @@ type Store struct {
 	refreshes     batch.Queue[*error]
 	news          atomic.Pointer[index.News]
 	stopListening func()
+	dismissing    sync.WaitGroup
 
 	lastRequest *atomic.Int64 // Unix nanoseconds
 	tended      atomic.Bool   // while Run runs
@@ -279,6 +277,7 @@ func (s *Store) Close() error {
 
 func (s *Store) release() error {
 	s.stopListening()
+	s.dismissing.Wait()
 	var errs []error
 	for _, guest := range s.allGuests() {
 		errs = append(errs, guest.Close())

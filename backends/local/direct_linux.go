@@ -26,11 +26,11 @@ const (
 // directWriter is ready at its zero value.
 type directWriter struct{ buffers sync.Pool }
 
-// write writes the whole blocks of a large blob, and returns how many bytes those are.
-// A file system that has no direct writes gets fewer, or none.
+// write writes a large blob, and returns how many bytes of it that came to. A
+// file system that has no direct writes gets fewer, or none.
 func (d *directWriter) write(ctx context.Context, file *os.File, blob backends.Blob) (written int64, err error) {
-	blocks := blob.Size() / alignment * alignment
-	if blocks < directFrom || setDirect(file, unix.O_DIRECT) != nil {
+	size := blob.Size()
+	if size < directFrom || setDirect(file, unix.O_DIRECT) != nil {
 		return 0, nil //nolint:nilerr // The caller writes it all.
 	}
 	buffer, ok := d.buffers.Get().(*[step]byte)
@@ -39,10 +39,12 @@ func (d *directWriter) write(ctx context.Context, file *os.File, blob backends.B
 		buffer = (*[step]byte)(room[-uintptr(unsafe.Pointer(&room[0]))%alignment:])
 	}
 	defer d.buffers.Put(buffer)
-	for source := driver.Lend(blob).Reader(); written < blocks && err == nil; err = cmp.Or(err, ctx.Err()) {
+	for source := driver.Lend(blob).Reader(); written < size && err == nil; err = cmp.Or(err, ctx.Err()) {
 		var n int
-		if n, err = io.ReadFull(source, buffer[:min(step, blocks-written)]); err == nil {
-			n, err = file.Write(buffer[:n])
+		if n, err = io.ReadFull(source, buffer[:min(step, size-written)]); err == nil {
+			blocks := buffer[:(n+alignment-1)/alignment*alignment]
+			clear(blocks[n:])
+			n, err = file.Write(blocks)
 			written += int64(n)
 			backends.Progress(ctx)
 		}
@@ -50,7 +52,10 @@ func (d *directWriter) write(ctx context.Context, file *os.File, blob backends.B
 	if errors.Is(err, syscall.EINVAL) {
 		err = nil
 	}
-	return written, errors.Join(err, setDirect(file, 0))
+	if err == nil && written > size { // The last block was padded.
+		err = file.Truncate(size)
+	}
+	return min(written, size), errors.Join(err, setDirect(file, 0))
 }
 
 func setDirect(file *os.File, flag int) error {

@@ -78,7 +78,6 @@ func BenchmarkPut64KiB(b *testing.B) {
 	}
 }
 
-// Whole blocks of a large blob are written directly, and the rest is not.
 func TestBlobsAroundTheEdgesOfADirectWrite(t *testing.T) {
 	b, data := local.New(t.TempDir()), make([]byte, 2<<20+5000)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data)

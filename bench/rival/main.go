@@ -68,6 +68,11 @@ func run(ctx context.Context, s settings) error {
 	if s.ours == "" || s.warp == "" || s.rounds < 1 || len(chosen) == 0 {
 		return errors.New("give -p2cstore and -warp, at least one round and a workload that exists; see -help")
 	}
+	var err error
+	if s.dir, err = os.MkdirTemp(s.dir, "rival-"); err != nil {
+		return err
+	}
+	defer func() { _ = os.RemoveAll(s.dir) }()
 	var rows []row
 	for _, w := range chosen {
 		r, err := compare(ctx, s, w)

@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -35,12 +36,17 @@ func summarize(results []result) (median result) {
 
 // measure runs a workload against a fresh server.
 func measure(ctx context.Context, s settings, server server, w workload) (r result, err error) {
-	dir, err := os.MkdirTemp(s.dir, "rival-")
+	dir, err := os.MkdirTemp(s.dir, "run-")
 	if err != nil {
 		return r, err
 	}
-	// The next run must not pay for this one's deletions.
-	defer func() { err = errors.Join(err, os.RemoveAll(dir), exec.CommandContext(ctx, "sync").Run()) }()
+	// Some file systems are slow to make files for minutes after many were deleted, so small objects stay until the end.
+	defer func() {
+		if strings.HasSuffix(w.size, "MiB") {
+			err = errors.Join(err, os.RemoveAll(dir))
+		}
+		err = errors.Join(err, exec.CommandContext(ctx, "sync").Run())
+	}()
 	p, err := server.start(ctx, dir)
 	if err != nil {
 		return r, err

@@ -63,7 +63,7 @@ func explain(err error) *Error {
 		status, advice = http.StatusConflict, "`p2cstore name set` changes it"
 	case errors.Is(err, content.ErrNotFound):
 		status = http.StatusNotFound
-	case errors.Is(err, safe.ErrCannotShare), errors.Is(err, content.ErrCustomerKey):
+	case errors.Is(err, safe.ErrCannotShare), errors.Is(err, content.ErrCustomerKey), errors.Is(err, content.ErrForeign):
 		status = http.StatusUnprocessableEntity
 	case errors.Is(err, safe.ErrLocked):
 		status = http.StatusLocked

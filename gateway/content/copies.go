@@ -53,7 +53,7 @@ func (c Copy) open(ctx context.Context, offset, length int64) (*safe.Reader, err
 		Version: c.Object.Version,
 		Range: func(now safe.Object) (int64, int64, error) {
 			sameHash := len(now.SHA256) > 0 && bytes.Equal(now.SHA256, c.Object.SHA256)
-			if now.CustomerKey || !sameHash && (Copy{c.In, now}).version() != c.version() {
+			if now.CustomerKey || now.Foreign || !sameHash && (Copy{c.In, now}).version() != c.version() {
 				return 0, 0, safe.ErrNotFound
 			}
 			return offset, length, nil
@@ -65,8 +65,18 @@ func (c Copy) open(ctx context.Context, offset, length int64) (*safe.Reader, err
 	return reader, err
 }
 
+func (c Copy) servable() error {
+	switch {
+	case c.Object.CustomerKey:
+		return ErrCustomerKey
+	case c.Object.Foreign:
+		return ErrForeign
+	}
+	return nil
+}
+
 func isGone(err error) bool {
-	return errors.Is(err, safe.ErrNotFound) || errors.Is(err, safe.ErrNoSafe)
+	return errors.Is(err, safe.ErrNotFound) || errors.Is(err, safe.ErrNoSafe) || errors.Is(err, safe.ErrForbidden)
 }
 
 // Hashed yields the copies of a file that were stored with no SHA-256, and
@@ -96,7 +106,7 @@ func (l *Library) copiesOf(ctx context.Context, sum Hash, within scope, first st
 	return func(yield func(Copy, error) bool) {
 		offer := func(c Copy) bool {
 			expired := !c.Object.Expires.IsZero() && !c.Object.Expires.After(l.now())
-			return c.Object.CustomerKey || expired || !within.holds(c) || yield(c, nil)
+			return c.servable() != nil || expired || !within.holds(c) || yield(c, nil)
 		}
 		search := func(in *safe.Safe) bool {
 			objects, err := in.FindHash(ctx, sum[:])
@@ -127,8 +137,8 @@ func (l *Library) copiesOf(ctx context.Context, sum Hash, within scope, first st
 
 // HashOf returns a copy's SHA-256. It reads one that was stored with none, the first time.
 func (l *Library) HashOf(ctx context.Context, c Copy) (Hash, error) {
-	if c.Object.CustomerKey {
-		return Hash{}, ErrCustomerKey
+	if err := c.servable(); err != nil {
+		return Hash{}, err
 	}
 	if len(c.Object.SHA256) == sha256.Size {
 		return Hash(c.Object.SHA256), nil
@@ -141,8 +151,8 @@ func (l *Library) HashOf(ctx context.Context, c Copy) (Hash, error) {
 
 // read passes all of a copy to some writers, and makes sure that it can be found by its hash.
 func (l *Library) read(ctx context.Context, c Copy, also ...io.Writer) (Hash, error) {
-	if c.Object.CustomerKey {
-		return Hash{}, ErrCustomerKey
+	if err := c.servable(); err != nil {
+		return Hash{}, err
 	}
 	reader, err := c.open(ctx, 0, c.Object.Size)
 	if err != nil {

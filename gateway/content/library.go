@@ -19,6 +19,8 @@ import (
 var (
 	// ErrNotFound stands for what is not published as well as for what is not there.
 	ErrNotFound = errors.New("not found")
+	// ErrForeign refuses an object whose bytes another member could change under its hash.
+	ErrForeign = errors.New("another member added it, so it is not served at the content address; add a copy of your own")
 	// ErrCustomerKey refuses an object that the gateway cannot read by itself.
 	ErrCustomerKey = errors.New("it is encrypted with a customer's key, so it is never served at the content address")
 )

@@ -27,6 +27,7 @@ var translations = []struct {
 	{safe.ErrNoUpload, s3err.NoSuchUpload, ""},
 	{safe.ErrBadVersion, s3err.InvalidArgument, "The version id is not valid."},
 	{safe.ErrBadName, s3err.InvalidArgument, "A key is 1 to 1024 bytes of UTF-8."},
+	{safe.ErrBadTime, s3err.InvalidArgument, "A date must not lie past the year 9999, in UTC."},
 	{safe.ErrLocked, s3err.AccessDenied, "Access Denied because the object is protected by object lock."},
 	{safe.ErrForbidden, s3err.AccessDenied, "Access Denied because the safe is append-only, or by the role that the gateway's owner has in it."},
 	{safe.ErrCustomerKey, s3err.InvalidRequest, "The customer key is missing, is not the one that the object was stored with, or the object has none."},

@@ -2,13 +2,19 @@
 package batch
 
 import (
+	"runtime"
 	"slices"
 	"sync"
 )
 
+const maxYields = 8
+
 // A Queue runs one batch at a time. A batch waits on the one before it and
 // never on a timer, so a lone caller pays nothing. The zero value is ready.
 type Queue[T any] struct {
+	// Before, if set, is called before a batch is made up.
+	Before func()
+
 	mu      sync.Mutex
 	waiting []waiter[T]
 }
@@ -33,6 +39,12 @@ func (q *Queue[T]) Do(item T, run func(waiting []T) (taken int)) {
 		return
 	}
 
+	if q.Before != nil {
+		q.Before()
+	}
+	if !first {
+		q.gather()
+	}
 	q.mu.Lock()
 	items := make([]T, len(q.waiting))
 	for i, w := range q.waiting {
@@ -43,6 +55,20 @@ func (q *Queue[T]) Do(item T, run func(waiting []T) (taken int)) {
 	taken := 1
 	defer func() { q.finish(taken) }() // Also on a panic, or the rest would wait for ever.
 	taken = run(items)
+}
+
+// gather lets callers who are ready to run join a batch, for as long as that brings more.
+func (q *Queue[T]) gather() {
+	for had, yields := 0, 0; yields < maxYields; yields++ {
+		q.mu.Lock()
+		has := len(q.waiting)
+		q.mu.Unlock()
+		if has == had {
+			return
+		}
+		had = has
+		runtime.Gosched()
+	}
 }
 
 func (q *Queue[T]) finish(taken int) {

@@ -25,8 +25,8 @@ func (db *DB) Shapes(ctx context.Context) ([]replica.Shape, error) {
 			example, err := scanSegmentAnd(rows, &shape.Count)
 			shape.Example = example.Segment
 			return shape, err
-		}, "SELECT "+segmentColumns+`, shapes.segments FROM shapes CROSS JOIN segments
-			ON (segments.safe, segments.id) = (SELECT safe, id FROM segments WHERE shape = shapes.shape LIMIT 1)`)
+		}, "SELECT "+segmentColumns+`, shapes.segments FROM shapes
+			CROSS JOIN segments ON (segments.safe, segments.id) = (SELECT safe, id FROM segments WHERE shape = shapes.shape LIMIT 1)`)
 	})
 }
 

@@ -105,7 +105,9 @@ type postgresDialect struct{}
 
 var (
 	parameter   = regexp.MustCompile(`\?[0-9]*`)
-	plannerHint = regexp.MustCompile(` INDEXED BY \w+|CROSS `)
+	plannerHint = regexp.MustCompile(` INDEXED BY \w+`)
+	// To SQLite this means a look-up for each row on its left. Its condition must end its line.
+	crossJoin = regexp.MustCompile(`CROSS JOIN (\w+) ON (.*)`)
 )
 
 func (postgresDialect) translate(statement string) string {
@@ -116,6 +118,7 @@ func (postgresDialect) translate(statement string) string {
 		return "BEGIN"
 	}
 	count := 0
+	statement = crossJoin.ReplaceAllString(statement, "CROSS JOIN LATERAL (SELECT * FROM $1 WHERE $2 OFFSET 0) AS $1")
 	return parameter.ReplaceAllStringFunc(plannerHint.ReplaceAllString(statement, ""), func(mark string) string {
 		if count++; mark == "?" {
 			return "$" + strconv.Itoa(count)

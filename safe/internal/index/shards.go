@@ -8,7 +8,7 @@ import (
 	"github.com/p2cstore/p2cstore/replica"
 )
 
-const joinSegment = " CROSS JOIN segments ON segments.safe = shards.safe AND segments.id = shards.segment "
+const joinSegment = " CROSS JOIN segments ON segments.safe = shards.safe AND segments.id = shards.segment\n"
 
 // A lined shard is one with its place on its backend's line.
 type lined struct {

@@ -133,8 +133,8 @@ func (tx *Tx) Apply(ctx context.Context, changes record.Changes) error {
 			return err
 		}
 	}
-	for _, change := range changes.Names {
-		if err := tx.applyName(ctx, change); err != nil {
+	for names := range slices.Chunk(changes.Names, bulkRows) {
+		if err := tx.applyNames(ctx, names); err != nil {
 			return err
 		}
 	}

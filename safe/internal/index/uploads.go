@@ -47,7 +47,7 @@ func (tx *Tx) putPart(ctx context.Context, p record.Part) error {
 	if err := tx.exec(ctx, "INSERT INTO parts VALUES (?, ?, ?, ?)", tx.safe[:], p.Upload.ID[:], p.Info.Number, encode(tx, p)); err != nil {
 		return err
 	}
-	err := tx.exec(ctx, "UPDATE uploads SET touched = ?1 WHERE safe = ?2 AND name = ?3 AND id = ?4 AND touched < ?1",
+	err := tx.exec(ctx, "UPDATE uploads SET touched = CASE WHEN touched < ?1 THEN ?1 ELSE touched END WHERE safe = ?2 AND name = ?3 AND id = ?4",
 		p.Info.Modified.UnixNano(), tx.safe[:], blob(p.Upload.Name), p.Upload.ID[:])
 	if err != nil {
 		return err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"math"
 	"time"
 
 	"github.com/p2cstore/p2cstore/safe/internal/record"
@@ -49,13 +50,14 @@ func (v View) WithHash(ctx context.Context, sha256 []byte, limit int) ([]record.
 // Expired returns the lane's versions whose time has come, and that no lock holds.
 func (v View) Expired(ctx context.Context, now time.Time, limit int) ([]record.Version, error) {
 	return all(ctx, v.conn, scanVersion,
-		"SELECT name, id, lane, info, body FROM versions INDEXED BY versions_by_expiry WHERE expires <= ? AND safe = ? AND lane = ? LIMIT ?",
+		"SELECT name, id, lane, info, body FROM versions INDEXED BY versions_by_expiry WHERE expires <= ? AND safe = ? AND lane = ? ORDER BY expires LIMIT ?",
 		now.UnixMilli(), v.lane.names(), v.lane.column(), limit)
 }
 
 // SafesWithExpired returns the safes for which Expired has something.
 func (v View) SafesWithExpired(ctx context.Context, now time.Time) ([]ID, error) {
-	return all(ctx, v.conn, scanID, "SELECT DISTINCT safe FROM versions INDEXED BY versions_by_expiry WHERE expires <= ?", now.UnixMilli())
+	return all(ctx, v.conn, scanID, "SELECT DISTINCT safe FROM (SELECT safe FROM versions INDEXED BY versions_by_expiry WHERE expires <= ? ORDER BY expires LIMIT ?) AS due",
+		now.UnixMilli(), math.MaxInt64)
 }
 
 // Covers says whether a version is the latest of its name, and not the only one.
@@ -74,21 +76,30 @@ func (tx *Tx) putVersion(ctx context.Context, v record.Version) error {
 	if err != nil {
 		return err
 	}
-	var sha256 sql.Null[[]byte]
-	if len(v.Info.SHA256) > 0 {
-		sha256 = sql.Null[[]byte]{V: v.Info.SHA256, Valid: true}
-	}
-	var expires sql.NullInt64
-	if at, ok := v.Info.Attributes.ExpiresAt(); ok {
-		expires = sql.NullInt64{Int64: at.UnixMilli() + 1, Valid: true} // Never early.
-	}
-	tx.Written += int64(len(v.Key.Name))
-	err = tx.exec(ctx, "INSERT INTO versions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", place, blob(v.Key.Name), v.Key.ID[:],
-		flag(v.Info.Null), flag(v.Info.DeleteMarker), flag(listed && !v.Info.DeleteMarker), sha256, expires, encode(tx, v.Info), encode(tx, v.Body), tx.lane.column())
-	if err != nil {
+	if err := tx.exec(ctx, insertVersion, tx.versionRow(v, place, listed)...); err != nil {
 		return err
 	}
 	return tx.addRefs(ctx, Ref{v.Key, 0}, v.Body.Slices)
+}
+
+const (
+	versionMarks  = "(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+	insertVersion = "INSERT INTO versions VALUES " + versionMarks
+)
+
+func (tx *Tx) versionRow(v record.Version, place []byte, latest bool) []any {
+	var sha256, expires any // NULL
+	if len(v.Info.SHA256) > 0 {
+		sha256 = v.Info.SHA256
+	}
+	if at, ok := v.Info.Attributes.ExpiresAt(); ok {
+		expires = at.UnixMilli() + 1 // Never early.
+	}
+	tx.Written += int64(len(v.Key.Name))
+	return []any{
+		place, blob(v.Key.Name), v.Key.ID[:], flag(v.Info.Null), flag(v.Info.DeleteMarker), flag(latest && !v.Info.DeleteMarker),
+		sha256, expires, encode(tx, v.Info), encode(tx, v.Body), tx.lane.column(),
+	}
 }
 
 // makeRoom clears the way for a version, and says where it goes and whether it is the latest there.

@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -102,6 +103,7 @@ func decideAll(ctx context.Context, tx *Tx, waiting []*request, outcomes *[]erro
 		refusal := r.ctx.Err()
 		if refusal == nil {
 			changes, refusal = r.decide(tx)
+			refusal = cmp.Or(refusal, changes.Check())
 		}
 		if *outcomes = append(*outcomes, refusal); refusal != nil {
 			continue

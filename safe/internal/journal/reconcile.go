@@ -134,6 +134,10 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 		clear(aside)
 	}
 	if len(problems) == 0 && status.CaughtUp && !o.LookOnly {
+		// If another gateway has taken over the care, what it is writing looks left over.
+		if err := l.careLock.Check(ctx); err != nil {
+			return result, false, err
+		}
 		l.remove(ctx, obsolete)
 	}
 	if len(aside) > 0 {

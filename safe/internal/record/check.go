@@ -1,6 +1,7 @@
 package record
 
 import (
+	"errors"
 	"slices"
 	"unicode/utf8"
 
@@ -55,4 +56,25 @@ func (z Zip) possible(stored int64) bool {
 // Possible is Version.Possible for a content.
 func (c Content) Possible() bool {
 	return !slices.ContainsFunc(c.Extents, func(e replica.Extent) bool { return !e.Possible() })
+}
+
+// ErrBadTime means a time that has no form in RFC 3339, and so could not be read back.
+var ErrBadTime = errors.New("a time must lie in the years 0 to 9999, in UTC")
+
+// Check refuses changes that could be written to the log, and not read from it.
+func (c Changes) Check() error {
+	for _, change := range c.Names {
+		var a Attributes
+		if change.Version != nil {
+			a = change.Version.Info.Attributes
+		} else if change.Upload != nil {
+			a = change.Upload.Attributes
+		}
+		for _, year := range []int{a.Retention.Until.UTC().Year(), a.Expires.UTC().Year()} {
+			if year < 0 || year > 9999 {
+				return ErrBadTime
+			}
+		}
+	}
+	return nil
 }

@@ -71,6 +71,7 @@ type Event struct {
 	Change   *Change   `cbor:"6,keyasint,omitempty"`
 	NewKey   *KeyCheck `cbor:"7,keyasint,omitempty"`
 	Wraps    []Wrap    `cbor:"8,keyasint,omitempty"`
+	Vouches  uint32    `cbor:"9,keyasint,omitempty"` // the key epoch that Wraps hand to every member
 
 	Hash Hash `cbor:"-"`
 }

@@ -32,7 +32,9 @@ type Wrap struct {
 
 type key struct {
 	KeyCheck
-	holders map[MemberID]bool // whether each has the whole secret
+	holders  map[MemberID]bool // whether each has the whole secret
+	maker    MemberID
+	vouchers map[MemberID]bool // who have handed it to all members of their time
 }
 
 func (s *State) key(epoch uint32) *key {
@@ -42,8 +44,11 @@ func (s *State) key(epoch uint32) *key {
 	return nil
 }
 
-func (s *State) noteHolders(wraps []Wrap) {
-	for _, wrap := range wraps {
+func (s *State) noteHolders(e Event) {
+	if k := s.key(e.Vouches); k != nil {
+		k.vouchers[e.Author] = true
+	}
+	for _, wrap := range e.Wraps {
 		for _, epoch := range wrap.Epochs {
 			if k := s.key(epoch); k != nil {
 				k.holders[wrap.To] = k.holders[wrap.To] || wrap.Whole
@@ -65,6 +70,13 @@ func (s *State) WriteEpoch() (epoch uint32, ok bool) {
 		}
 	}
 	return 0, false
+}
+
+// Vouched says whether a member may count on all others having a key. Its maker
+// may have handed some of them rubbish, so each writer hands it round once more.
+func (s *State) Vouched(epoch uint32, by MemberID) bool {
+	k := s.key(epoch)
+	return k != nil && (k.maker == by || k.maker == s.Creator || k.vouchers[by])
 }
 
 // Lacking returns those of some secrets that a member should have, and was not given.

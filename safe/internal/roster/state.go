@@ -19,6 +19,7 @@ type State struct {
 	Charter
 	Manifest Manifest
 	Mirrors  Mirrors
+	Sets     []replica.MirrorSet // all that Mirrors has had: a lane whose writer is away is still on an old one
 	// Members has all who ever were, in the order in which they came.
 	Members []*Member
 	History []Step
@@ -125,6 +126,8 @@ func (s *State) check(e Event, hasSeen func(Hash) bool) error {
 		return fmt.Errorf("%w: only its creator chooses the mirrors", ErrForbidden)
 	case e.Manifest != nil && role != Superadmin:
 		return fmt.Errorf("%w: only a superadmin changes the manifest", ErrForbidden)
+	case e.NewKey != nil && e.Change == nil && !role.AtLeast(Add):
+		return fmt.Errorf("%w: the role %s makes no keys", ErrForbidden, role)
 	case e.NewKey != nil && s.key(e.NewKey.Epoch) != nil:
 		return errors.New("its key has the number of an earlier one")
 	}
@@ -166,11 +169,11 @@ func (s *State) apply(e Event, hasSeen func(Hash) bool) {
 	err := s.check(e, hasSeen)
 	s.History = append(s.History, Step{e, err})
 	if err == nil && e.NewKey != nil {
-		s.keys = append(s.keys, &key{KeyCheck: *e.NewKey, holders: map[MemberID]bool{e.Author: true}})
+		s.keys = append(s.keys, &key{KeyCheck: *e.NewKey, maker: e.Author, holders: map[MemberID]bool{e.Author: true}, vouchers: map[MemberID]bool{}})
 	}
 	// An event that lost a race has handed out its keys all the same.
 	if s.Role(e.Author).AtLeast(Read) {
-		s.noteHolders(e.Wraps)
+		s.noteHolders(e)
 	}
 	if err != nil {
 		return
@@ -179,7 +182,7 @@ func (s *State) apply(e Event, hasSeen func(Hash) bool) {
 		s.Manifest = *e.Manifest
 	}
 	if e.Mirrors != nil {
-		s.Mirrors = *e.Mirrors
+		s.Mirrors, s.Sets = *e.Mirrors, append(s.Sets, e.Mirrors.Set)
 	}
 	if e.Change != nil {
 		s.change(e)
