@@ -23,9 +23,10 @@ build:
 	CGO_ENABLED=0 go build ./...
 	CGO_ENABLED=0 go build -o bin/p2cstore ./cmd/p2cstore
 
+# Without cgo these share what `build` has compiled.
 lint: linter
-	go vet ./...
-	env golangci-lint run --allow-serial-runners ./...
+	CGO_ENABLED=0 go vet ./...
+	CGO_ENABLED=0 golangci-lint run --allow-serial-runners ./...
 
 # The example is a module of its own, and compiling go-ethereum is most of its cost. So
 # that is done once, unoptimised, for both commands; the linter includes vet's checks.
@@ -58,7 +59,7 @@ churn:
 	go test -run TestFiftyNodes -v -timeout 30m ./cmd/p2cstore/internal/node
 
 soak:
-	P2CSTORE_SOAK=$(SOAK) go test -run TestModel -timeout 0 ./safe/
+	P2CSTORE_SOAK=$(SOAK) go test -run 'TestModel|TestOnPostgreSQL' -timeout 0 ./safe/
 
 # While policy-rc.d answers 101, installing a server does not start it. The
 # servers are also disabled, so that the next boot does not start them either.
@@ -83,4 +84,4 @@ packages:
 
 linter:
 	@golangci-lint version 2>/dev/null | grep -Eq 'version v?$(LINT_VERSION) ' || \
-		GOBIN='$(CURDIR)/bin' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
+		CGO_ENABLED=0 GOBIN='$(CURDIR)/bin' go install -ldflags='-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)

@@ -52,6 +52,12 @@ func holdsShardOn(segment Segment, backend ID) bool {
 	return slices.ContainsFunc(segment.Held(), func(h HeldShard) bool { return h.Backend == backend })
 }
 
+// OnLeaving says whether a segment has a shard on a backend that takes no more.
+func (p *Pool) OnLeaving(segment Segment) bool {
+	v := p.view()
+	return slices.ContainsFunc(segment.Held(), func(h HeldShard) bool { return v.member(h.Backend).leaving })
+}
+
 // Leaving returns the backends that are to be emptied and are not yet.
 func (p *Pool) Leaving() []BackendRecord {
 	var leaving []BackendRecord

@@ -33,6 +33,9 @@ func (p Policy) check() error {
 	if len(p.Place) == 0 {
 		return errors.New("it places nothing")
 	}
+	if len(p.Place) > maxLayouts {
+		return fmt.Errorf("it has more than %d layouts", maxLayouts)
+	}
 	for _, place := range p.Place {
 		if place.Code != (Code{}) && !place.Code.valid() {
 			return fmt.Errorf("code %v needs k of at least 1 and at most %d shards", place.Code, maxShards)

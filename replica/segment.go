@@ -14,6 +14,7 @@ import (
 const (
 	maxSegmentSize = 16 << 20
 	maxShards      = 255
+	maxLayouts     = 32
 )
 
 // A Code is a Reed-Solomon coding: any K of its K+M shards give the segment.
@@ -72,7 +73,7 @@ type Extent struct {
 
 // Check refuses a record that no writer could have made.
 func (s Segment) Check() error {
-	if s.Size < 1 || s.Size > maxSegmentSize || len(s.Layouts) == 0 {
+	if s.Size < 1 || s.Size > maxSegmentSize || len(s.Layouts) == 0 || len(s.Layouts) > maxLayouts {
 		return errors.New("segment has no layout or an impossible size")
 	}
 	for _, layout := range s.Layouts {

@@ -124,8 +124,10 @@ func (s *Store) finishDrain(ctx context.Context, backend replica.BackendRecord) 
 	if err := s.updateAllMirrors(ctx); err != nil {
 		return err
 	}
-	if err := s.announceMirrors(ctx); err != nil {
-		return err
+	for _, g := range s.groups() {
+		if err := g.sync(ctx, SyncOptions{}); err != nil {
+			return g.own.named(err)
+		}
 	}
 	for _, lane := range s.allLanes() {
 		if lane.log.Binding().Foreign && lane.log.Status().Mirrors.Has(backend.ID) {

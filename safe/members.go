@@ -118,11 +118,30 @@ func (s *Safe) SetManifest(ctx context.Context, change func(*Manifest)) error {
 	if err != nil {
 		return err
 	}
-	return g.amend(ctx, func() (roster.Event, error) {
-		manifest := s.Manifest()
-		change(&manifest)
-		return roster.Event{Manifest: &manifest}, nil
+	if err := g.sync(ctx, SyncOptions{}); err != nil {
+		return err
+	}
+	return g.amend(ctx, func() (e roster.Event, err error) {
+		e.Manifest = new(s.Manifest())
+		if change(e.Manifest); e.Manifest.AppendOnly && !s.Manifest().AppendOnly {
+			err = g.checkNothingHidden(ctx)
+		}
+		return e, err
 	})
+}
+
+// checkNothingHidden is asked before tombstones cease to count.
+func (g *group) checkNothingHidden(ctx context.Context) error {
+	for _, lane := range g.allLanes() {
+		hidden, err := read(ctx, lane, func(v index.View) ([]record.Key, error) { return v.Hidden(ctx, 1) })
+		if err == nil && len(hidden) > 0 {
+			err = fmt.Errorf("%w: objects that were deleted would come back; wait until the gateway of member %v has collected them, or have it run `gc`", ErrForbidden, lane.member)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Grant makes an owner a member, or changes its role. It then needs an Access.

@@ -17,6 +17,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/internal/faulty"
+	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 	"github.com/p2cstore/p2cstore/safe/internal/roster"
@@ -279,10 +280,12 @@ func TestALaneThatCannotBeReadIsNotTakenOverUnasked(t *testing.T) {
 	}
 	a.want(len(a.disks[0].blobs("-e-0000000000000004-")) > 0, "the test does not know the lane's entries")
 	a.want(a.safe().Revoke(a.ctx, b.id()) != nil, "a lane with a gap was taken over")
+	a.remove("first")
+	a.wantError(a.store.DeleteSafe(a.ctx, testSafe), ErrNotEmpty)
 	_, err := a.safe().Sync(a.ctx, SyncOptions{AcceptLoss: true})
 	a.must(err)
 	a.must(a.safe().Revoke(a.ctx, b.id()))
-	agree(objects{"first": []byte("x"), "third": []byte("z")}, a)
+	agree(objects{"third": []byte("z")}, a)
 }
 
 func TestEntriesBeyondARoleAreIgnoredAndReported(t *testing.T) {
@@ -332,6 +335,7 @@ func TestCollectionStaysInItsLane(t *testing.T) {
 	}})
 	a.sync()
 	a.remove("gone")
+	a.wantError(a.safe().SetManifest(a.ctx, func(m *Manifest) { m.AppendOnly = true }), ErrForbidden)
 	a.remove("a")
 	delete(stored, "a")
 	before := a.stored(b.safe().id.String() + "/data/")
@@ -524,4 +528,20 @@ func TestALaneLeftOnFormerMirrorsIsNotTakenForEmpty(t *testing.T) {
 	a.up()
 	a.must(a.safe().Revoke(a.ctx, b.id()))
 	agree(objects{"b": []byte("b")}, a)
+}
+
+func TestAMembersWriteDoesNotEndUpOnADrainedBackend(t *testing.T) {
+	t.Parallel()
+	a := newWorld(t, 4, code(2, 1))
+	b := a.member(RoleAdd)
+	_, err := b.safe().Put(b.ctx, "x", bytes.NewReader(content(1, 50_000)), PutOptions{Size: 50_000, Finish: func(*Object) error {
+		holder := a.disks[slices.IndexFunc(a.disks, func(d *disk) bool { return len(d.blobs("/data/")) > 0 })].spec.Name
+		a.want(a.store.DrainBackend(a.ctx, holder) != nil, "it was drained under the member's log")
+		b.must(b.store.Sync(b.ctx))
+		return a.store.DrainBackend(a.ctx, holder)
+	}})
+	b.wantError(err, replica.ErrUnavailable)
+	b.put("x", content(1, 50_000))
+	agree(objects{"x": content(1, 50_000)}, a)
+	a.wantHealthy()
 }

@@ -202,6 +202,9 @@ func (s *Store) DeleteSafe(ctx context.Context, name string) error {
 		if err := safe.knowsAll(); err != nil {
 			return changes, err
 		}
+		if slices.ContainsFunc(safe.lanes(), func(lane *Safe) bool { return lane.log.Status().Writable() != nil }) {
+			return changes, fmt.Errorf("%w: a former member's lane has not been read and taken over; see `safe sync`", ErrNotEmpty)
+		}
 		if has, err := tx.HasVersions(ctx); err != nil || has {
 			return changes, cmp.Or(err, ErrNotEmpty)
 		}

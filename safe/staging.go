@@ -3,6 +3,7 @@ package safe
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 
 	"github.com/p2cstore/p2cstore/replica"
@@ -76,6 +77,10 @@ func (st *staging) placeSegments(ctx context.Context, tx *journal.Tx, changes *r
 		if _, err := tx.Usable(ctx, segment.ID); errors.Is(err, index.ErrNone) && !added[segment.ID] {
 			if err := st.safe.store.checkPinned(ctx, tx, segment.ID); err != nil {
 				return nil, err
+			}
+			// The creator's drain cannot see, and so does not wait for, a member's writes in progress.
+			if st.safe.Joined() && st.safe.store.replica.OnLeaving(segment) {
+				return nil, fmt.Errorf("%w: a backend began to drain during the write; repeat it", replica.ErrUnavailable)
 			}
 			changes.Place(record.PlacementChange{Segment: &segment})
 			added[segment.ID] = true

@@ -76,11 +76,12 @@ func (e entry) keyEpoch() uint32 { return binary.BigEndian.Uint32(e.raw[1:]) }
 
 // A sealer writes and opens one stream's entries.
 type sealer struct {
-	safe     replica.ID
-	stream   Stream
-	keys     func() *seal.Keyring
-	identity ed25519.PrivateKey
-	prefix   string // of the stream's blobs
+	safe          replica.ID
+	stream        Stream
+	keys          func() *seal.Keyring
+	identity      ed25519.PrivateKey
+	placementOnly bool
+	prefix        string // of the stream's blobs
 }
 
 var errSpentKey = fmt.Errorf("%w: the safe's key is yet to be replaced after a removal", replica.ErrUnavailable)
@@ -141,12 +142,12 @@ func (s sealer) open(raw []byte) (entry, error) {
 	}
 	namesAt := prefixSize + int(binary.BigEndian.Uint32(raw[5:]))
 	keys, ok := s.keys().Epochs[e.keyEpoch()]
-	if !ok {
+	if !ok || !keys.Whole() && !s.placementOnly {
 		return e, fmt.Errorf("it is sealed under key epoch %d, which this home lacks", e.keyEpoch())
 	}
 	section, err := openSection[placementSection](keys.Placement, body[prefixSize:namesAt], s.safe)
 	e.header, e.changes.Placement = section.Header, section.Changes
-	if err == nil && namesAt < len(body) && keys.Whole() {
+	if err == nil && namesAt < len(body) && !s.placementOnly {
 		e.changes.Names, err = openSection[[]record.NameChange](keys.Names, body[namesAt:], s.safe)
 	}
 	return e, err

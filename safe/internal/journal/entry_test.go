@@ -15,7 +15,7 @@ import (
 
 func testSealer() sealer {
 	identity := ed25519.NewKeyFromSeed(make([]byte, 32))
-	return sealer{replica.ID{1}, Stream{Author: [32]byte(identity[32:])}, keysOf("secret"), identity, ""}
+	return sealer{safe: replica.ID{1}, stream: Stream{Author: [32]byte(identity[32:])}, keys: keysOf("secret"), identity: identity}
 }
 
 // keysOf writes under the last of the secrets.
@@ -76,6 +76,21 @@ func TestForeignEntriesAreRefusedWithTheReason(t *testing.T) {
 		if _, err := openBlob(s, c.raw); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want %q", err, c.want)
 		}
+	}
+}
+
+func TestNamesAreSkippedOnlyByWhoIsNotToReadThem(t *testing.T) {
+	s := testSealer()
+	raw := testEntry(s).raw
+	s.keys = func() *seal.Keyring {
+		return seal.NewKeyring(seal.Secrets{0: seal.Secret{All: []byte("secret")}.PlacementOnly()}, 0)
+	}
+	if _, err := openBlob(s, raw); err == nil {
+		t.Error("a reader went on without the names")
+	}
+	s.placementOnly = true
+	if e, err := openBlob(s, raw); err != nil || len(e.changes.Placement) != 1 || len(e.changes.Names) != 0 {
+		t.Errorf("a repairer got %+v, %v", e.changes, err)
 	}
 }
 

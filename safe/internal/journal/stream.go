@@ -53,7 +53,7 @@ func (l *Log) Binding() Binding { return l.Status().binding }
 // bind is for the one writer to call.
 func (l *Log) bind() {
 	s := *l.sealer()
-	s.stream = l.state.Binding.Stream
+	s.stream, s.placementOnly = l.state.Binding.Stream, l.state.Binding.Foreign && !l.state.Binding.Names
 	s.prefix = s.stream.prefix(s.safe)
 	l.bound.Store(&s)
 }
@@ -178,11 +178,9 @@ func (l *Log) admitted(changes record.Changes, s *state) record.Changes {
 		return changes
 	}
 	lane, before := l.lane(), changes.Len()
-	changes.Placement = slices.DeleteFunc(slices.Clone(changes.Placement), func(c record.PlacementChange) bool {
-		return c.Segment != nil && c.Segment.Check() != nil || c.Content != nil && !c.Content.Possible()
-	})
+	changes.Placement = slices.DeleteFunc(slices.Clone(changes.Placement), func(c record.PlacementChange) bool { return !c.Possible() })
 	changes.Names = slices.DeleteFunc(slices.Clone(changes.Names), func(c record.NameChange) bool {
-		return c.Version != nil && (!c.Version.Possible() || lane.ID != lane.Safe && c.Version.Key.Tag() != record.LaneTag(lane.ID)) ||
+		return !c.Possible() || c.Version != nil && lane.ID != lane.Safe && c.Version.Key.Tag() != record.LaneTag(lane.ID) ||
 			c.Tombstone != nil && !s.Binding.Tombstones || c.DeleteSafe && lane.ID != lane.Safe
 	})
 	s.Ignored += before - changes.Len()

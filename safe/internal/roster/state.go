@@ -213,13 +213,13 @@ func (s *State) change(e Event) {
 	}
 }
 
-// WantsWitness says whether an event of a member would make a junior's change of a role final.
+// WantsWitness says whether an event of a member would make a junior's change of a role or the manifest final.
 func (s *State) WantsWitness(id MemberID) bool {
 	for _, step := range slices.Backward(s.History) {
 		if step.Author == id {
 			return false
 		}
-		if step.Ignored == nil && step.Change != nil && s.Role(id).AtLeast(Admin) && s.Senior(id, step.Author) {
+		if step.Ignored == nil && (step.Change != nil || step.Manifest != nil) && s.Role(id).AtLeast(Admin) && s.Senior(id, step.Author) {
 			return true
 		}
 	}
