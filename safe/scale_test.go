@@ -14,6 +14,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/backends/local"
 	"github.com/p2cstore/p2cstore/internal/testserver"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
@@ -41,7 +43,7 @@ func BenchmarkScale(b *testing.B) {
 func compareSizes(b *testing.B, counts [2]int) {
 	var stores [2]*world
 	for i, count := range counts {
-		stores[i] = onFolders(b)
+		stores[i] = onOneFolder(b)
 		stores[i].fillTiny(count)
 	}
 	few, many := stores[0], stores[1]
@@ -58,10 +60,10 @@ func compareSizes(b *testing.B, counts [2]int) {
 		b.ReportMetric(median(1)/median(0), name+"-10x")
 	}
 	ratio("start", 5, func(w *world, _ int) { w.restart() })
-	ratio("put", 1001, func(w *world, _ int) { w.put(scattered(rand.Int())+"+", content(1, tinySize)) })
-	ratio("get", 2001, func(w *world, count int) { w.wantObject(scattered(rand.N(count)), content(1, tinySize)) })
+	ratio("put", 1001, func(w *world, count int) { w.put(inFolders(rand.N(count))+"+", content(1, tinySize)) })
+	ratio("get", 2001, func(w *world, count int) { w.wantObject(inFolders(rand.N(count)), content(1, tinySize)) })
 	ratio("list", 101, func(w *world, count int) {
-		_, err := w.safe().List(w.ctx, ListOptions{After: scattered(rand.N(count))})
+		_, err := w.safe().List(w.ctx, ListOptions{After: inFolders(rand.N(count))})
 		w.must(err)
 	})
 	for i, name := range []string{"heap-MiB", "heap-MiB-10x"} {
@@ -73,7 +75,7 @@ func compareSizes(b *testing.B, counts [2]int) {
 	start := time.Now()
 	few.recover()
 	b.ReportMetric(time.Since(start).Seconds()/float64(counts[0])*1e6, "recover-s/million")
-	few.wantObject(scattered(counts[0]-1), content(1, tinySize))
+	few.wantObject(inFolders(counts[0]-1), content(1, tinySize))
 
 	const inShards = 5000
 	packed := onFolders(b)
@@ -81,6 +83,16 @@ func compareSizes(b *testing.B, counts [2]int) {
 	packed.load(32, 0, inShards, 64<<10)
 	b.ReportMetric(float64(packed.indexSize()-empty)/inShards, "index-B/64KiB-object")
 }
+
+// onOneFolder spares the disk five copies of a long log.
+func onOneFolder(b *testing.B) *world {
+	return newWorld(b, 1, func(w *world) {
+		w.disks[0].spec.Driver = backends.Harden(local.New(w.folder(w.disks[0])), backends.Limits{})
+	})
+}
+
+// inFolders names objects as a hundred clients would who each count up in a folder.
+func inFolders(i int) string { return fmt.Sprintf("%02d/%010d", i%100, i) }
 
 // fillTiny logs real objects thousands to an entry, which is quicker than clients can put them.
 func (w *world) fillTiny(count int) {
@@ -91,7 +103,7 @@ func (w *world) fillTiny(count int) {
 			slices, d, err := safe.writeContent(w.ctx, nil, bytes.NewReader(data), "", PutOptions{Size: tinySize})
 			w.must(err)
 			info := record.Info{Null: true, Size: d.size, ETag: d.etag, Modified: time.Now().UnixNano()}
-			versions = append(versions, record.Version{Key: record.Key{Name: scattered(i)}, Info: info, Body: record.Body{Slices: slices}})
+			versions = append(versions, record.Version{Key: record.Key{Name: inFolders(i)}, Info: info, Body: record.Body{Slices: slices}})
 		}
 		w.must(safe.commit(w.ctx, func(tx *journal.Tx) (changes record.Changes, _ error) {
 			for _, v := range versions {
