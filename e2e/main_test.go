@@ -26,8 +26,12 @@ const (
 
 var binary testgateway.Binary
 
+// skewable is the same, but its store's clock is off by P2CSTORE_TEST_SKEW.
+var skewable = testgateway.Binary{Tag: "skewedclock"}
+
 func TestMain(m *testing.M) {
 	defer binary.Remove()
+	defer skewable.Remove()
 	m.Run()
 }
 

@@ -23,6 +23,9 @@ const Patience = 2 * time.Minute
 
 // A Binary is built when a test first needs it. The zero value is ready to use.
 type Binary struct {
+	// Tag is a build tag. BinaryVariable, followed by an underscore and the tag, names such a build.
+	Tag string
+
 	once      sync.Once
 	dir, path string
 	err       error
@@ -35,7 +38,7 @@ func (b *Binary) Path(t testing.TB) string {
 		t.Skip("needs the built binary")
 	}
 	b.once.Do(func() {
-		if b.path = os.Getenv(BinaryVariable); b.path == "" {
+		if b.path = os.Getenv(strings.TrimSuffix(BinaryVariable+"_"+b.Tag, "_")); b.path == "" {
 			b.err = b.build()
 		}
 	})
@@ -59,7 +62,7 @@ func (b *Binary) build() error {
 		return err
 	}
 	b.path = filepath.Join(b.dir, "p2cstore")
-	build := exec.CommandContext(context.Background(), "go", "build", "-o", b.path, "./cmd/p2cstore")
+	build := exec.CommandContext(context.Background(), "go", "build", "-tags", b.Tag, "-o", b.path, "./cmd/p2cstore")
 	build.Dir, build.Env = root, append(os.Environ(), "CGO_ENABLED=0")
 	if output, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("build p2cstore: %w\n%s", err, output)

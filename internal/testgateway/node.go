@@ -19,8 +19,8 @@ const AnyPort = "127.0.0.1:0"
 
 // A Node is a running `serve` or `lend`. It ends with its test, which shows its log on failure.
 type Node struct {
-	// S3 is the URL of a gateway, once it is ready.
-	S3 string
+	// These are the URLs of a gateway, once it is ready.
+	S3, Admin, Content string
 
 	t       testing.TB
 	command *exec.Cmd
@@ -77,12 +77,12 @@ func (h *Home) start(args []string) *Node {
 
 func (n *Node) await() *Node {
 	n.t.Helper()
-	var announced struct{ S3 string }
+	var announced struct{ S3, Admin, Content string }
 	Eventually(n.t, "the node to listen", func() error {
 		n.mustRun()
 		return json.Unmarshal([]byte(n.read("stdout")), &announced)
 	})
-	n.S3 = announced.S3
+	n.S3, n.Admin, n.Content = announced.S3, announced.Admin, announced.Content
 	return n
 }
 

@@ -1,0 +1,13 @@
+//go:build unix
+
+package testgateway
+
+import "syscall"
+
+// Pause stops the node where it is, as a frozen machine would, until wake is called.
+func (n *Node) Pause() (wake func()) {
+	n.t.Helper()
+	n.mustRun()
+	Must(n.t, n.command.Process.Signal(syscall.SIGSTOP))
+	return func() { Must(n.t, n.command.Process.Signal(syscall.SIGCONT)) }
+}
