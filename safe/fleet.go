@@ -18,22 +18,14 @@ const listenEvery = 100 * time.Millisecond
 // Refresh takes in what other gateways of a fleet have changed: safes, settings
 // and notes, such as access keys. Call it before deciding on a request. It fails
 // with ErrIndexDown while the database does, and costs nothing without a fleet.
-func (s *Store) Refresh(ctx context.Context) (err error) {
+func (s *Store) Refresh(ctx context.Context) error {
 	if s.host != nil {
 		return s.host.Refresh(ctx)
 	}
 	if s.db.Fleet() == nil {
 		return nil
 	}
-	// Those who arrive together share one question, but none takes an answer from before it came.
-	s.refreshes.Do(&err, func(waiting []*error) int {
-		err := s.refresh(context.WithoutCancel(ctx))
-		for _, outcome := range waiting {
-			*outcome = err
-		}
-		return len(waiting)
-	})
-	return err
+	return s.refreshes.Of(func() error { return s.refresh(context.WithoutCancel(ctx)) })
 }
 
 func (s *Store) refresh(ctx context.Context) error {

@@ -32,7 +32,7 @@ type group struct {
 	lanes    atomic.Pointer[map[replica.ID]*Safe]
 	report   atomic.Pointer[laneReport]
 
-	refreshes batch.Queue[*error]
+	refreshes batch.Outcome
 	// reading guards the roster's events, and is taken after syncing.
 	reading turn
 	events  map[roster.Hash]sealedEvent

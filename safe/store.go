@@ -1,64 +1,21 @@
 package safe
 
 import (
-	"cmp"
 	"context"
 	"crypto/ed25519"
-	"crypto/sha256"
 	"errors"
 	"log/slog"
-	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/internal/batch"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/etag"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
-	"github.com/p2cstore/p2cstore/safe/internal/record"
 	"github.com/p2cstore/p2cstore/safe/internal/seal"
 	"github.com/p2cstore/p2cstore/safe/internal/zip"
 )
-
-// Options configure a Store.
-type Options struct {
-	// Dir holds the index, the spool and the cache. One process may use it at a time.
-	Dir string
-	Key RecoveryKey
-	// Index is the URL of a PostgreSQL database, which then holds the index. Any
-	// number of stores with the same Key, backends and rules may share it, each with
-	// a Dir of its own: see Refresh.
-	Index string
-	// Lease is how long the others wait for this one when it falls silent. 0 is ten seconds.
-	Lease time.Duration
-	// Recover says that an empty Dir belongs to an existing owner: the logs are
-	// read from the backends, and none is started.
-	Recover bool
-
-	Code  replica.Code // for what no rule matches; zero is by the number of backends
-	Rules []Rule
-
-	Memory      int64 // for buffers; 0 is the default
-	CacheSize   int64 // 0 is no cache
-	CacheMaxAge time.Duration
-
-	CollectGrace     time.Duration // before Run frees unreferenced data
-	OfflineGrace     time.Duration // before an offline backend's shards are rebuilt elsewhere
-	AbandonedUploads time.Duration // before an idle upload is dropped; 0 is never
-
-	// Connect returns the driver for a mirror of a joined safe, without waiting
-	// for the network, and stays its owner. nil reaches folders only.
-	Connect func(Mirror) (backends.Backend, error)
-
-	Logger *slog.Logger     // nil is silence
-	Now    func() time.Time // nil is the system's clock
-
-	random func() *rand.Rand // lets tests repeat an audit
-}
 
 // A Store is one owner's safes on one set of backends.
 type Store struct {
@@ -98,7 +55,7 @@ type Store struct {
 
 	// Only the host of a fleet has these.
 	opened        atomic.Bool
-	refreshes     batch.Queue[*error]
+	refreshes     batch.Outcome
 	news          atomic.Pointer[index.News]
 	stopListening func()
 	dismissing    sync.WaitGroup
@@ -106,146 +63,6 @@ type Store struct {
 	lastRequest *atomic.Int64 // Unix nanoseconds
 	tended      atomic.Bool   // while Run runs
 	hurried     atomic.Int32  // users waiting for background work to get out of the way
-}
-
-// home is what an index says of itself.
-type home struct {
-	Owner      replica.ID
-	Recovering bool
-}
-
-const (
-	keyHome      = "home"
-	keyStandings = "standings"
-)
-
-// Open opens the index. It asks no backend: call Attach and Sync next.
-func Open(ctx context.Context, o Options) (*Store, error) {
-	if o.Key.secret == nil {
-		return nil, errors.New("no recovery key was given")
-	}
-	if o.Now == nil {
-		o.Now = time.Now
-	}
-	s, err := newStore(ctx, o, nil, o.Key.stateID())
-	if err != nil {
-		return nil, err
-	}
-	if err := s.openState(ctx); err != nil {
-		return nil, errors.Join(err, s.release())
-	}
-	s.opened.Store(true)
-	if s.db.Fleet() != nil {
-		ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
-		var listening sync.WaitGroup
-		listening.Go(func() { s.listen(ctx) })
-		s.stopListening = func() {
-			cancel()
-			listening.Wait()
-		}
-	}
-	return s, nil
-}
-
-func (s *Store) openState(ctx context.Context) error {
-	if fleet := s.db.Fleet(); fleet != nil { // Before the notes, so that no change falls between.
-		news, err := fleet.News(ctx)
-		if err != nil {
-			return err
-		}
-		s.news.Store(&news)
-	}
-	state, err := s.openSafe(ctx, s.options.Key.stateID(), safeRecord{Secret: s.options.Key.derive("state secret")})
-	if err != nil {
-		return err
-	}
-	s.state = state
-	return s.loadNotes(ctx)
-}
-
-// newStore opens an index, and a pool for the backends that have an owner's markers.
-func newStore(ctx context.Context, o Options, host *Store, markers replica.ID) (*Store, error) {
-	s := &Store{
-		options: o, host: host, identity: o.Key.Identity(), me: o.Key.ID(), log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), now: o.Now,
-		safes: map[replica.ID]*Safe{}, connected: map[replica.ID]string{}, codec: new(zip.Codec), lastRequest: new(atomic.Int64),
-		previewing: newTurn(), stopListening: func() {},
-	}
-	s.creating, s.settling = s.newExclusive("creating"), s.newExclusive("settling")
-	s.repairing, s.collecting = s.newExclusive("repairing"), s.newExclusive("collecting")
-	if host != nil {
-		s.codec, s.lastRequest, s.previewing = host.codec, host.lastRequest, host.previewing
-	}
-	s.frames.New = func() any { return new(frameBuffer) }
-	policies, err := o.policies()
-	if err != nil {
-		return nil, err
-	}
-	for _, policy := range policies {
-		s.policies = append(s.policies, policy.Name)
-	}
-	if err := os.MkdirAll(o.Dir, 0o700); err != nil {
-		return nil, err
-	}
-	if s.db, err = s.openIndex(ctx, policies); err != nil {
-		return nil, err
-	}
-	if err := s.load(ctx, policies, markers); err != nil {
-		return nil, errors.Join(err, s.release())
-	}
-	return s, nil
-}
-
-func (s *Store) openIndex(ctx context.Context, policies []replica.Policy) (*index.DB, error) {
-	o := s.options
-	switch {
-	case o.Index == "":
-		return index.Open(ctx, filepath.Join(o.Dir, "index.db"))
-	case s.host != nil:
-		id, _ := replica.ParseID(filepath.Base(o.Dir))
-		return s.host.db.Fleet().Guest(ctx, id)
-	}
-	rules := sha256.Sum256(append(record.Encode(policies), s.ruleText()...))
-	return index.OpenFleet(ctx, index.FleetOptions{URL: o.Index, Lease: o.Lease, Rules: rules[:], Lost: s.voidPins})
-}
-
-func (s *Store) load(ctx context.Context, policies []replica.Policy, markers replica.ID) error {
-	o, owner := s.options, s.options.Key.stateID()
-	h, err := loadValue[home](ctx, s.db, replica.ID{}, keyHome)
-	if err == nil && h.Owner == (replica.ID{}) {
-		err = s.db.Update(ctx, replica.ID{}, func(tx *index.Tx) (err error) {
-			if h, err = index.Load[home](ctx, tx.View, keyHome); err != nil || h.Owner != (replica.ID{}) { // Another gateway was first.
-				return err
-			}
-			h = home{owner, o.Recover}
-			return index.Save(ctx, tx, keyHome, h)
-		})
-	}
-	if err != nil {
-		return err
-	}
-	if h.Owner != owner {
-		return ErrWrongKey
-	}
-	s.recovering = h.Recovering
-
-	var beside *replica.Store
-	if s.host != nil {
-		beside = s.host.replica
-	}
-	s.replica, err = replica.Open(replica.Options{
-		Owner: markers, Beside: beside, Dir: o.Dir, Catalog: catalog{s.db, s}, Policies: policies,
-		Memory: o.Memory, CacheSize: o.CacheSize, CacheMaxAge: o.CacheMaxAge, OfflineGrace: o.OfflineGrace,
-		Logger: s.log, Now: s.now, Random: o.random,
-	})
-	if err != nil {
-		return err
-	}
-	standings, err := loadValue[map[replica.ID]replica.Standing](ctx, s.db, replica.ID{}, keyStandings)
-	if err != nil {
-		return err
-	}
-	s.replica.RestoreStandings(standings)
-	return nil
 }
 
 // writable says why nothing may be changed on the backends.

@@ -82,3 +82,19 @@ func (q *Queue[T]) finish(taken int) {
 		q.waiting[0].lead <- true
 	}
 }
+
+// Outcome lets callers who arrive together share one call and its error. None
+// gets the outcome of a call that began before it came. The zero value is ready.
+type Outcome struct{ queue Queue[*error] }
+
+// Of returns the outcome of this call or another's.
+func (o *Outcome) Of(call func() error) (err error) {
+	o.queue.Do(&err, func(waiting []*error) int {
+		outcome := call()
+		for _, err := range waiting {
+			*err = outcome
+		}
+		return len(waiting)
+	})
+	return err
+}
