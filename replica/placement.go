@@ -2,6 +2,8 @@ package replica
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -11,6 +13,9 @@ const (
 	// Past this, a backend gets and keeps shards only if there is no other.
 	maxDistrust = 0.5
 	nearlyFull  = 2 * maxSegmentSize
+	// A segment's backends follow from one of this many draws. With a draw of its
+	// own, nearly every segment of a large pool would be a shape of its own.
+	placementGroups = 1024
 )
 
 // A placement is where a new segment's shards would go. Its shards have a
@@ -28,9 +33,10 @@ func (p placement) writable() bool { return p.tolerance >= p.minTolerance }
 func (v *view) place(policy Policy, usable func(*member) bool) placement {
 	places, minTolerance := v.resolve(policy)
 	p := placement{minTolerance: minTolerance, whole: true}
+	group := rand.Uint64N(placementGroups)
 	for _, place := range places {
 		layout := Layout{On: place.On}
-		candidates := v.ranked(place.On, usable)
+		candidates := v.rankedFor(group, place.On, usable)
 		for len(layout.Shards) < place.Code.width() {
 			next := v.leastCrowded(candidates, layout, p.layouts)
 			if next == nil {
@@ -72,6 +78,11 @@ func narrow(layouts []Layout) (could bool) {
 // ranked returns the usable backends, best first: trusted and with room, then
 // cheap, then by a lottery that favours free space and reputation.
 func (v *view) ranked(on string, usable func(*member) bool) []*member {
+	return v.rankedFor(rand.Uint64N(placementGroups), on, usable)
+}
+
+// rankedFor gives a backend the same lot each time that a group is drawn.
+func (v *view) rankedFor(group uint64, on string, usable func(*member) bool) []*member {
 	var ranked []*member
 	lots := map[*member]float64{}
 	for _, m := range v.members {
@@ -81,7 +92,7 @@ func (v *view) ranked(on string, usable func(*member) bool) []*member {
 			if m.free >= 0 {
 				room = math.Max(1, math.Min(float64(m.free), 1e13))
 			}
-			lots[m] = rand.ExpFloat64() / (room * (1.01 - m.Distrust))
+			lots[m] = m.lot(group) / (room * (1.01 - m.Distrust))
 		}
 	}
 	now := v.now()
@@ -135,6 +146,14 @@ func (v *view) dataFirst(layout Layout) {
 	slices.SortStableFunc(layout.Shards, func(a, b Shard) int {
 		return cmp.Compare(v.member(a.Backend).readCost(), v.member(b.Backend).readCost())
 	})
+}
+
+// lot is exponentially distributed over the groups.
+func (m *member) lot(group uint64) float64 {
+	var seed [32]byte
+	binary.BigEndian.PutUint64(seed[copy(seed[:], m.ID[:]):], group)
+	sum := sha256.Sum256(seed[:])
+	return -math.Log((float64(binary.BigEndian.Uint32(sum[:])) + 1) / (1 << 32))
 }
 
 func (m *member) distrusted() bool { return m.Distrust > maxDistrust }

@@ -271,3 +271,17 @@ func TestANewerSchemaIsRefusedAndABadURLIsNotRepeated(t *testing.T) {
 		w.want(err != nil && strings.Contains(err.Error(), want) && !strings.Contains(err.Error(), "secret"), "got %v, want %q", err, want)
 	}
 }
+
+func TestADatabaseIsAnOwnersOnceItHasItsLog(t *testing.T) {
+	w := newFleet(t, 1)[0]
+	stored, right := w.fill(), w.options.Key
+	w.options.Key = NewRecoveryKey()
+	w.recover()
+	w.options.Key = right
+	w.restart()
+	w.wantExactly(stored)
+	w.stop()
+	w.options.Key = NewRecoveryKey()
+	_, err := Open(w.ctx, w.options)
+	w.wantError(err, ErrWrongKey)
+}

@@ -159,20 +159,11 @@ func (s *Store) openIndex(ctx context.Context, policies []replica.Policy) (*inde
 func (s *Store) load(ctx context.Context, policies []replica.Policy, markers replica.ID) error {
 	o, owner := s.options, s.options.Key.stateID()
 	h, err := loadValue[home](ctx, s.db, replica.ID{}, keyHome)
-	if err == nil && h.Owner == (replica.ID{}) {
-		err = s.db.Update(ctx, replica.ID{}, func(tx *index.Tx) (err error) {
-			if h, err = index.Load[home](ctx, tx.View, keyHome); err != nil || h.Owner != (replica.ID{}) { // Another gateway was first.
-				return err
-			}
-			h = home{owner, o.Recover}
-			return index.Save(ctx, tx, keyHome, h)
-		})
+	if err == nil && h.Owner != owner {
+		h, err = s.claimIndex(ctx, home{owner, o.Recover})
 	}
 	if err != nil {
 		return err
-	}
-	if h.Owner != owner {
-		return ErrWrongKey
 	}
 	s.recovering = h.Recovering
 
@@ -194,4 +185,23 @@ func (s *Store) load(ctx context.Context, policies []replica.Policy, markers rep
 	}
 	s.replica.RestoreStandings(standings)
 	return nil
+}
+
+// claimIndex takes an index that is nobody's. So is a database where a recovery
+// with the wrong key has found nothing, and ended.
+func (s *Store) claimIndex(ctx context.Context, mine home) (h home, _ error) {
+	err := s.db.Update(ctx, replica.ID{}, func(tx *index.Tx) (err error) {
+		if h, err = index.Load[home](ctx, tx.View, keyHome); err != nil || h.Owner == mine.Owner { // Another gateway was first.
+			return err
+		}
+		if h.Owner != (replica.ID{}) {
+			blobs, err := tx.In(index.Lane{ID: h.Owner, Safe: h.Owner}).LogBlobs(ctx)
+			if fleet := s.db.Fleet(); err != nil || fleet == nil || len(blobs) > 0 || !h.Recovering || !fleet.Alone() {
+				return cmp.Or(err, ErrWrongKey)
+			}
+		}
+		h = mine
+		return index.Save(ctx, tx, keyHome, h)
+	})
+	return h, err
 }

@@ -211,3 +211,6 @@ func (f *Fleet) Gateways() (all, differing int) {
 	}
 	return all, differing
 }
+
+// Alone says whether no other gateway has a lease.
+func (f *Fleet) Alone() bool { return len(*f.roll.Load()) == 1 }
