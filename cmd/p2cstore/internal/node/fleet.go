@@ -104,6 +104,9 @@ func (n *Node) followRemovals(ctx context.Context, network *p2p.Node) (standing 
 			unrecorded = append(unrecorded, name)
 		}
 	}
+	if !n.serving.Load() {
+		return standing, nil
+	}
 	// Afterwards, so that a log that cannot be written delays no refusal.
 	for _, name := range unrecorded {
 		if err := n.store.UpdateNote(ctx, removalKind, name, func(old []byte) ([]byte, error) { return carriedOut(old, me, network) }); err != nil {

@@ -55,13 +55,9 @@ func (s *Settings) chooseIndex() (unproven bool, err error) {
 			"give each the same backends, as arguments or with --config")
 	}
 	switch {
-	case s.moving:
+	case s.moving || known.Location == s.Index.Location:
 		return false, nil
-	case known.Location == "" || known.Location == s.Index.Location:
-	case s.Recovering || !s.State.HasLog:
-		if err := s.Home.DiscardSQLite(); err != nil {
-			return false, err
-		}
+	case known.Location == "" || s.Recovering || !s.State.HasLog:
 	case known.Shared() && s.Index.Shared():
 		return true, nil
 	default:
@@ -69,6 +65,18 @@ func (s *Settings) chooseIndex() (unproven bool, err error) {
 	}
 	// Before it is opened: after a start that failed, the next must not fall back on SQLite.
 	return false, s.Home.SetIndex(s.rememberedIndex())
+}
+
+// keepIndex remembers an index that has proved to work, perhaps with a new password.
+func (n *Node) keepIndex() error {
+	s := &n.settings
+	if s.moving || !s.Index.Shared() {
+		return nil
+	}
+	if err := s.Home.SetIndex(s.rememberedIndex()); err != nil || n.store.Revision() == 0 {
+		return err
+	}
+	return s.Home.DiscardSQLite()
 }
 
 func (s *Settings) notThisIndex(known config.Index) error {
@@ -102,7 +110,7 @@ func (n *Node) indexNote() (note indexNote, err error) {
 
 // checkIndexInUse refuses an index that the owner's other gateways do not use.
 // A home that recover has made may have its own: that is how a recovery is rehearsed.
-func (n *Node) checkIndexInUse(ctx context.Context) error {
+func (n *Node) checkIndexInUse() error {
 	s := &n.settings
 	note, err := n.indexNote()
 	left := slices.Contains(note.Left, s.Index.Location)
@@ -110,7 +118,7 @@ func (n *Node) checkIndexInUse(ctx context.Context) error {
 	case err != nil || s.moving:
 		return err
 	case left && s.Recovering:
-		return n.claimIndex(ctx, config.Index{})
+		return badSetting("the index was once moved out of %v; recover without it, and then run `p2cstore index move URL`", s.Index)
 	case left && note.Shared == "":
 		return badSetting("the index was moved from %v into one gateway's home; use that gateway, or run `p2cstore index move URL` there first", s.Index)
 	case left:
@@ -121,13 +129,17 @@ func (n *Node) checkIndexInUse(ctx context.Context) error {
 	return nil
 }
 
-// noteIndex says in the log that there is a fleet, unless that is known.
+// noteIndex says in the log which index is being served, once: gateways may spell its address differently.
 func (n *Node) noteIndex(ctx context.Context) error {
-	note, err := n.indexNote()
-	if s := &n.settings; err != nil || !s.Index.Shared() || note.Shared != "" || slices.Contains(note.Left, s.Index.Location) || s.moving || s.Recovering {
-		return err
+	if !n.serving.Load() || n.indexNoted {
+		return nil
 	}
-	return n.claimIndex(ctx, config.Index{})
+	var err error
+	if _, found := n.store.Note(settingKind, indexName); found || n.settings.Index.Shared() {
+		err = n.claimIndex(ctx, config.Index{})
+	}
+	n.indexNoted = err == nil
+	return err
 }
 
 // claimIndex says in the log that this node's index is in use, in place of another.

@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
@@ -56,7 +57,10 @@ type Node struct {
 
 	noting sync.Mutex
 	// noted has what this node last saw fit to log, by kind and name.
-	noted map[[2]string]string
+	noted      map[[2]string]string
+	indexNoted bool
+	// serving lets the node log things of its own accord. A command that only reads must take no log over.
+	serving atomic.Bool
 }
 
 // OwnerID returns the public id of a key's owner.
@@ -137,10 +141,10 @@ func (n *Node) openStore(ctx context.Context) error {
 	if err := n.catchUp(ctx, true); err != nil {
 		return err
 	}
-	if err = n.checkIndexInUse(ctx); err == nil && unproven {
-		err = s.Home.SetIndex(s.rememberedIndex())
+	if err := n.checkIndexInUse(); err != nil {
+		return err
 	}
-	if err != nil {
+	if err := n.keepIndex(); err != nil {
 		return err
 	}
 	if !s.State.HasLog || slices.ContainsFunc(s.arguments, func(a argument) bool { return a.id == "" }) {

@@ -136,6 +136,7 @@ func (d *Doors) Close() {
 // Serve answers at the doors and cares for the store until ctx ends. It then
 // lets the requests in progress finish, for a bounded time.
 func (n *Node) Serve(ctx context.Context, doors *Doors) error {
+	n.serving.Store(true)
 	content, api := n.contentHandler(), n.adminHandler(doors)
 	group, ctx := errgroup.WithContext(ctx)
 	if door := doors.Content; door != nil && door.packets != nil {
