@@ -64,6 +64,14 @@ func dropOut(t *testing.T, folders testgateway.Folders) (restore func()) {
 	return func() { point(func(folder string) string { return folder + ".disk" }) }
 }
 
+// disks are what the folders are links to.
+func (f *fleet) disks() (disks testgateway.Folders) {
+	for _, folder := range f.folders {
+		disks = append(disks, folder+".disk")
+	}
+	return disks
+}
+
 // start launches all gateways at the same moment.
 func (f *fleet) start(flags ...string) {
 	f.t.Helper()

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -41,6 +42,16 @@ func theIndexMoves(t *testing.T, database *testserver.Postgres) {
 	refused(t, home, exitFailed, "may lack part of the logs", "index", "move", index)
 	restore()
 	wantIndex("sqlite").Stop()
+
+	// Rehearsing a recovery into a database takes nothing over.
+	_, spareIndex := database.NewSchema()
+	spare, logged := binary.NewHome(t, f.config), func() []string { return blobs(t, "log", f.disks()...) }
+	before := logged()
+	spare.OK("recover", "--recovery-key", f.keyFile, "--index", spareIndex)
+	mentions(t, spare.OK("ls"), bucketName)
+	if after := logged(); len(before) == 0 || !slices.Equal(before, after) {
+		t.Errorf("the log was\n%v, and is\n%v", before, after)
+	}
 
 	result := home.Exits(0, "index", "move", index)
 	wantNoPassword(t, result.Stdout, result.Stderr)

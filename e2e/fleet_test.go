@@ -153,6 +153,15 @@ func accessHoldsAtOnce(t *testing.T, f *fleet) {
 	// The probes take no name from a bucket.
 	objects{"x": {Size: 1}}.put(t, f.nodes[0].NewBucket("readyz"))
 	objects{"x": {Size: 1}}.check(t, f.nodes[1].Bucket("readyz"))
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, f.nodes[0].S3+"/_/readyz", nil)
+	must(t, err)
+	request.Host = "readyz.localhost"
+	answer, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request)
+	must(t, err)
+	defer answer.Body.Close()
+	if answer.StatusCode != http.StatusForbidden {
+		t.Errorf("under a bucket's host name the path is a key, and yet: %s", answer.Status)
+	}
 }
 
 func strangersAreRefused(t *testing.T, f *fleet, index string) {
