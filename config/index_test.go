@@ -10,14 +10,14 @@ import (
 
 func TestAnIndexIsNamedWithoutItsPassword(t *testing.T) {
 	for text, want := range map[string][2]string{
-		" SQLite\r\n":                                             {"sqlite", ""},
-		"postgres://me:hunter2@db:5432/p2c":                       {"postgres://db:5432/p2c", "postgres://me@db:5432/p2c"},
+		"SQLite":                            {"sqlite", ""},
+		"postgres://me:hunter2@db:5432/p2c": {"postgres://db:5432/p2c", "postgres://me@db:5432/p2c"},
 		"PostgreSQL://me:hunter2%40@a:1,[::1]:2/p2c":              {"postgres://a:1,[::1]:2/p2c", "postgres://me@a:1,[::1]:2/p2c"},
 		"postgres:///p2c?host=/run&password=hunter2":              {"postgres:///p2c?host=%2Frun", "postgres:///p2c?host=%2Frun"},
 		"postgres://db/p2c?sslpassword=hunter2&sslmode=verify-ca": {"postgres://db/p2c", "postgres://db/p2c?sslmode=verify-ca"},
 		"postgres://me:hunter2@db/p2c?search_path=one":            {"postgres://db/p2c?search_path=one", "postgres://me@db/p2c?search_path=one"},
 	} {
-		index, err := ParseIndex(text)
+		index, err := ParseIndex(" " + text + "\r\n")
 		if err != nil || [2]string{index.Location, index.WithoutPassword} != want || strings.Contains(fmt.Sprintf("%v %+v %#v", index, index, index), "hunter2") {
 			t.Errorf("%q: got %#v, %v", text, index, err)
 		}
