@@ -60,6 +60,7 @@ churn:
 
 soak:
 	P2CSTORE_SOAK=$(SOAK) go test -run 'TestModel|TestOnPostgreSQL' -timeout 0 ./safe/
+	P2CSTORE_SOAK=$(SOAK) go test -run 'Fleet|Histories' -timeout 0 ./e2e
 
 # While policy-rc.d answers 101, installing a server does not start it. The
 # servers are also disabled, so that the next boot does not start them either.

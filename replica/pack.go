@@ -3,7 +3,6 @@ package replica
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/p2cstore/p2cstore/internal/batch"
 )
@@ -32,50 +31,23 @@ func (s *Store) storeStage(ctx context.Context, key packKey, st *stage) stored {
 		s.storePack(ctx, key, []*packed{item})
 		return item.result
 	}
-	packer := s.packer(key)
-	packer.queue.Do(item, func(waiting []*packed) int {
-		start := time.Now()
+	s.packQueue(key).Do(item, func(waiting []*packed) int {
 		taken, size := 0, int64(0)
 		for ; taken < len(waiting) && size+waiting[taken].stage.size <= maxSegmentSize; taken++ {
 			size += waiting[taken].stage.size
 		}
 		// One client hanging up must not fail the others.
 		s.storePack(context.WithoutCancel(ctx), key, waiting[:taken])
-		if took := time.Since(start); taken > 1 && took < quickPack && waiting[0].result.err == nil {
-			packer.last, packer.patience = s.pins.released(waiting[0].result.segment.ID), 2*took
-		}
 		return taken
 	})
 	return item.result
 }
 
-// Where a pack takes less than this, it is the processor that sets the pace, and not a link.
-const quickPack = 40 * time.Millisecond
-
-// A packer makes one pack at a time. Where those are quick, the next also waits
-// for the last to be committed, so that packs are fewer and fuller.
-type packer struct {
-	queue    batch.Queue[*packed]
-	last     <-chan struct{}
-	patience time.Duration
-}
-
-func (p *packer) awaitLast() {
-	if p.last != nil {
-		select {
-		case <-p.last:
-		case <-time.After(p.patience):
-		}
-	}
-	p.last = nil
-}
-
-func (s *Store) packer(key packKey) *packer {
+func (s *Store) packQueue(key packKey) *batch.Queue[*packed] {
 	s.packsMu.Lock()
 	defer s.packsMu.Unlock()
 	if s.packs[key] == nil {
-		p := &packer{}
-		p.queue.Before, s.packs[key] = p.awaitLast, p
+		s.packs[key] = &batch.Queue[*packed]{}
 	}
 	return s.packs[key]
 }

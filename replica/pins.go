@@ -14,10 +14,9 @@ type pins struct {
 }
 
 type pinned struct {
-	count    int
-	writing  []ID
-	void     bool
-	released chan struct{} // nil until someone waits
+	count   int
+	writing []ID
+	void    bool
 }
 
 // Pins are what one process, or several, had pinned at some moment.
@@ -97,19 +96,8 @@ func (p *pins) add(segment ID, n int) {
 		for _, name := range pin.writing {
 			delete(p.writing, name)
 		}
-		if delete(p.segments, segment); pin.released != nil {
-			close(pin.released)
-		}
+		delete(p.segments, segment)
 	}
-}
-
-// released is closed when a pinned segment is pinned no more.
-func (p *pins) released(segment ID) <-chan struct{} {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	pin := p.segments[segment]
-	pin.released = make(chan struct{})
-	return pin.released
 }
 
 // announce protects a shard of a pinned segment for as long as the pin lasts.

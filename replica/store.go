@@ -17,6 +17,7 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
+	"github.com/p2cstore/p2cstore/internal/batch"
 	"github.com/p2cstore/p2cstore/pos"
 	"github.com/p2cstore/p2cstore/replica/internal/cache"
 	"github.com/p2cstore/p2cstore/replica/internal/erasure"
@@ -71,7 +72,7 @@ type Store struct {
 	folders folderDraw
 
 	packsMu sync.Mutex
-	packs   map[packKey]*packer
+	packs   map[packKey]*batch.Queue[*packed]
 }
 
 // resources are the memory and disk that a process gives to reading and writing.
@@ -107,7 +108,7 @@ func Open(o Options) (*Store, error) {
 		catalog:  o.Catalog,
 		policies: o.Policies,
 		spoolDir: filepath.Join(o.Dir, "spool"),
-		packs:    map[packKey]*packer{},
+		packs:    map[packKey]*batch.Queue[*packed]{},
 	}
 	if s.random = o.Random; s.random == nil {
 		s.random = func() *rand.Rand {

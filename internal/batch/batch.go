@@ -12,9 +12,6 @@ const maxYields = 8
 // A Queue runs one batch at a time. A batch waits on the one before it and
 // never on a timer, so a lone caller pays nothing. The zero value is ready.
 type Queue[T any] struct {
-	// Before, if set, is called before a batch is made up.
-	Before func()
-
 	mu      sync.Mutex
 	waiting []waiter[T]
 }
@@ -39,9 +36,6 @@ func (q *Queue[T]) Do(item T, run func(waiting []T) (taken int)) {
 		return
 	}
 
-	if q.Before != nil {
-		q.Before()
-	}
 	if !first {
 		q.gather()
 	}
