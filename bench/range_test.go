@@ -28,7 +28,11 @@ func BenchmarkFiveGiBFirstByte(b *testing.B) {
 		for turn := range 2 * rounds {
 			i := turn % 2
 			offset := offsets.Int64N(contents[i].Size - length)
-			waits[i] = append(waits[i], firstByte(b, bucket, fmt.Sprint(i), header(offset), io.NewSectionReader(contents[i], offset, 1)))
+			read := func() time.Duration {
+				return firstByte(b, bucket, fmt.Sprint(i), header(offset), io.NewSectionReader(contents[i], offset, 1))
+			}
+			read() // Or only the small object would be in the page cache.
+			waits[i] = append(waits[i], read())
 		}
 		return ratio(waits[0].median(), waits[1].median())
 	}

@@ -151,6 +151,9 @@ func (g gathering) hedgeDelay() time.Duration {
 	}
 	slices.Sort(expected)
 	delay := max(minHedge, 4*expected[min(g.layout.Code.K, len(expected))-1])
+	if g.length > requestCost { // Long reads are late when a link is full, and k more would only fill it further.
+		delay *= 3
+	}
 	if g.patient {
 		delay = max(delay, unknownHedge)
 	}

@@ -69,7 +69,7 @@ type Object struct {
 	Policy       string
 	CustomerKey  bool     // whether it takes a customer's key to read
 	Upload       string   // the id of the upload that made it, if one did
-	Parts        []Part   // of that upload; listings leave them out
+	Parts        []Part   // of that upload, not to be modified; listings leave them out
 	Creator      MemberID // who added it
 	// Foreign is set if that is another member. Its SHA256 and ETag are then only that member's word.
 	Foreign bool

@@ -36,7 +36,7 @@ func (v View) Dump(ctx context.Context, place func(record.PlacementChange) error
 	}
 	for _, place := range [][]byte{v.lane.names(), v.lane.hidden()} {
 		if err == nil {
-			err = scan(ctx, v, scanVersion, func(version record.Version) error { return name(record.NameChange{Version: &version}) },
+			err = scan(ctx, v, v.scanVersion, func(version record.Version) error { return name(record.NameChange{Version: &version}) },
 				selectVersion+"AND lane = ? ORDER BY name, id DESC", place, v.lane.column())
 		}
 	}

@@ -7,19 +7,41 @@ import (
 	"math"
 	"time"
 
+	"lukechampine.com/blake3"
+
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
 const selectVersion = "SELECT name, id, lane, info, body FROM versions WHERE safe = ? "
 
-func scanVersion(rows *sql.Rows) (v record.Version, err error) {
-	err = rows.Scan(&v.Key.Name, into(&v.Key.ID), into(&v.Lane), decoded(&v.Info), decoded(&v.Body))
-	return v, err
+// An object of many parts has a long body, and is read a range at a time. The
+// last few are kept decoded, by their hash, so a range costs the same in any object.
+const (
+	longBody     = 4 << 10
+	cachedBodies = 16
+)
+
+func (v View) scanVersion(rows *sql.Rows) (version record.Version, err error) {
+	err = rows.Scan(&version.Key.Name, into(&version.Key.ID), into(&version.Lane), decoded(&version.Info), blobScanner(func(body []byte) error {
+		if len(body) < longBody {
+			return decoded(&version.Body)(body)
+		}
+		sum, known := blake3.Sum256(body), false
+		if version.Body, known = v.db.bodies.Get(sum); known {
+			return nil
+		}
+		err := decoded(&version.Body)(body)
+		if err == nil {
+			v.db.bodies.Add(sum, version.Body)
+		}
+		return err
+	}))
+	return version, err
 }
 
 // Latest returns a name's newest version, which may be a delete marker.
 func (v View) Latest(ctx context.Context, name string) (record.Version, error) {
-	return one(ctx, v.conn, scanVersion, selectVersion+"AND name = ? ORDER BY id DESC LIMIT 1", v.lane.names(), blob(name))
+	return one(ctx, v.conn, v.scanVersion, selectVersion+"AND name = ? ORDER BY id DESC LIMIT 1", v.lane.names(), blob(name))
 }
 
 // LatestID returns the id of a name's newest version.
@@ -29,27 +51,27 @@ func (v View) LatestID(ctx context.Context, name string) (ID, error) {
 
 // Version returns one version.
 func (v View) Version(ctx context.Context, key record.Key) (record.Version, error) {
-	return one(ctx, v.conn, scanVersion, selectVersion+"AND name = ? AND id = ?", v.lane.names(), blob(key.Name), key.ID[:])
+	return one(ctx, v.conn, v.scanVersion, selectVersion+"AND name = ? AND id = ?", v.lane.names(), blob(key.Name), key.ID[:])
 }
 
 // NullVersion returns the version that was written while versioning was off.
 func (v View) NullVersion(ctx context.Context, name string) (record.Version, error) {
-	return one(ctx, v.conn, scanVersion, selectVersion+"AND name = ? AND is_null = 1 ORDER BY id DESC LIMIT 1", v.lane.names(), blob(name))
+	return one(ctx, v.conn, v.scanVersion, selectVersion+"AND name = ? AND is_null = 1 ORDER BY id DESC LIMIT 1", v.lane.names(), blob(name))
 }
 
 // NullVersions is NullVersion for a shared safe, where members may each have written one at the same time.
 func (v View) NullVersions(ctx context.Context, name string) ([]record.Version, error) {
-	return all(ctx, v.conn, scanVersion, selectVersion+"AND name = ? AND is_null = 1", v.lane.names(), blob(name))
+	return all(ctx, v.conn, v.scanVersion, selectVersion+"AND name = ? AND is_null = 1", v.lane.names(), blob(name))
 }
 
 // WithHash returns versions by the SHA-256 of their content.
 func (v View) WithHash(ctx context.Context, sha256 []byte, limit int) ([]record.Version, error) {
-	return all(ctx, v.conn, scanVersion, selectVersion+"AND sha256 = ? LIMIT ?", v.lane.names(), sha256, limit)
+	return all(ctx, v.conn, v.scanVersion, selectVersion+"AND sha256 = ? LIMIT ?", v.lane.names(), sha256, limit)
 }
 
 // Expired returns the lane's versions whose time has come, and that no lock holds.
 func (v View) Expired(ctx context.Context, now time.Time, limit int) ([]record.Version, error) {
-	return all(ctx, v.conn, scanVersion,
+	return all(ctx, v.conn, v.scanVersion,
 		"SELECT name, id, lane, info, body FROM versions INDEXED BY versions_by_expiry WHERE expires <= ? AND safe = ? AND lane = ? ORDER BY expires LIMIT ?",
 		now.UnixMilli(), v.lane.names(), v.lane.column(), limit)
 }
