@@ -114,11 +114,12 @@ func (s *Store) Backends(ctx context.Context) ([]BackendStatus, error) {
 		if m.ID != (ID{}) {
 			status.ID = m.ID.String()
 		}
-		if status.Drained {
+		switch {
+		case status.Drained:
 			status.Problem = "it was drained: remove it from the configuration, or run `backend reset` to use it again"
-		} else if errors.Is(m.problem, errNoMarker) && m.backend.IfMissing != "" {
+		case errors.Is(m.problem, errNoMarker) && m.backend.IfMissing != "":
 			status.Problem = m.backend.IfMissing
-		} else if !m.online() {
+		case !m.online():
 			status.Problem = m.problem.Error()
 		}
 		if free := m.free; free >= 0 {

@@ -38,7 +38,7 @@ type directWriter struct {
 func (d *directWriter) write(ctx context.Context, file *os.File, blob backends.Blob) (written int64, err error) {
 	size := blob.Size()
 	if size < directFrom || setDirect(file, unix.O_DIRECT) != nil {
-		return 0, nil //nolint:nilerr // The caller writes it all.
+		return 0, nil
 	}
 	d.once.Do(func() { d.turns = make(chan struct{}, 1) })
 	select {

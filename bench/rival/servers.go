@@ -75,7 +75,7 @@ func (s server) start(ctx context.Context, dir string) (*process, error) {
 	}
 	defer log.Close()
 	p := &process{exec.CommandContext(ctx, s.binary, args...), address}
-	p.command.Env, p.command.Stdout, p.command.Stderr = append(s.env, "HOME="+dir), log, log
+	p.command.Env, p.command.Stdout, p.command.Stderr = append([]string{"HOME=" + dir}, s.env...), log, log
 	if err := p.command.Start(); err != nil {
 		return nil, err
 	}

@@ -90,8 +90,7 @@ func (c *conn) fail(err error) error {
 	if err == nil {
 		return nil
 	}
-	err, broken := c.db.dialect.explain(err)
-	if broken && !c.broken {
+	if err = c.db.dialect.explain(err); errors.Is(err, ErrDown) && !c.broken {
 		c.broken = true
 		c.db.outages.CompareAndSwap(c.outages, c.outages+1)
 	}

@@ -29,8 +29,8 @@ const (
 // A dialect is what differs between the engines.
 type dialect interface {
 	translate(statement string) string
-	// explain turns the driver's error into ours, and says whether the connection is past using.
-	explain(err error) (_ error, broken bool)
+	// explain turns the driver's error into ours. After ErrDown the connection is past using.
+	explain(err error) error
 	// scan is conn.each for a query that may have any number of rows.
 	scan(ctx context.Context, c *conn, visit func(*sql.Rows) error, query string, args ...any) error
 }

@@ -30,7 +30,7 @@ func (db *DB) connect(ctx context.Context) (*conn, error) {
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
-		err, _ = db.dialect.explain(err)
+		err = db.dialect.explain(err)
 	}
 	return c, err
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -128,13 +129,13 @@ func (postgresDialect) translate(statement string) string {
 }
 
 // explain takes all but the server's verdict on a statement for an outage.
-func (postgresDialect) explain(err error) (_ error, broken bool) {
+func (postgresDialect) explain(err error) error {
 	// The classes are: connection, transaction rollback, resources, operator intervention and system error.
 	if failure, ok := errors.AsType[*pgconn.PgError](err); ok && failure.SeverityUnlocalized == "ERROR" &&
-		!strings.Contains("08 40 53 57 58", failure.Code[:min(2, len(failure.Code))]) {
-		return fmt.Errorf("index: %w", err), false
+		!slices.Contains([]string{"08", "40", "53", "57", "58"}, failure.Code[:min(2, len(failure.Code))]) {
+		return indexError(err)
 	}
-	return fmt.Errorf("%w: %s", ErrDown, err.Error()), true
+	return fmt.Errorf("%w: %s", ErrDown, err.Error())
 }
 
 // scan goes through a cursor, since the server would otherwise send every row

@@ -64,11 +64,11 @@ type sqliteDialect struct{}
 
 func (sqliteDialect) translate(statement string) string { return statement }
 
-func (sqliteDialect) explain(err error) (_ error, broken bool) {
+func (sqliteDialect) explain(err error) error {
 	if failure, ok := errors.AsType[*sqlite.Error](err); ok && failure.Code() == sqlite3.SQLITE_FULL {
-		return errFull, false
+		return errFull
 	}
-	return fmt.Errorf("index: %w", err), false
+	return indexError(err)
 }
 
 func (sqliteDialect) scan(ctx context.Context, c *conn, visit func(*sql.Rows) error, query string, args ...any) error {

@@ -49,7 +49,7 @@ func (l *Log) Shrink(ctx context.Context, eager bool) error {
 
 func (l *Log) shrink(ctx context.Context, eager bool) error {
 	status := l.Status()
-	if !status.CaughtUp || status.Writable() != nil {
+	if !status.CaughtUp || status.binding.Foreign {
 		return nil
 	}
 	var err error

@@ -4,9 +4,9 @@ package preview
 import (
 	"bytes"
 	"image"
-	_ "image/gif" // Each registers its decoder.
+	_ "image/gif" // It registers its decoder.
 	"image/jpeg"
-	_ "image/png"
+	_ "image/png" // So does this.
 
 	"golang.org/x/image/draw"
 )
