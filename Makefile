@@ -6,7 +6,10 @@ FUZZTIME ?= 10s
 
 # Each entry is PROGRAM:PACKAGE. The tests drive these servers and clients;
 # the race detector needs the C compiler, and the routers of the NAT tests the last two.
-PROGRAMS := sshd:openssh-server pg_ctlcluster:postgresql apache2:apache2 aws:awscli rclone:rclone restic:restic s3cmd:s3cmd gcc:gcc nft:nftables ip:iproute2
+# A full path is one that the tests use, so a namesake on the PATH will not do.
+PROGRAMS := /usr/sbin/sshd:openssh-server /usr/sbin/apache2:apache2 pg_ctlcluster:postgresql \
+	/usr/bin/aws:awscli /usr/bin/rclone:rclone /usr/bin/restic:restic /usr/bin/s3cmd:s3cmd \
+	gcc:gcc nft:nftables ip:iproute2
 
 export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 
