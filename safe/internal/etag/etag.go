@@ -47,7 +47,10 @@ func (h *Hashers) Get(size int64) (_ hash.Hash, release func()) {
 	hasher := e.idle[len(e.idle)-1]
 	e.idle = e.idle[:len(e.idle)-1]
 	return hasher, func() {
+		// Reset queues a message without waking the engine, and with three of those
+		// queued the next write waits for ever. Sum wakes it and empties the queue.
 		hasher.Reset()
+		hasher.Sum(nil)
 		h.mu.Lock()
 		defer h.mu.Unlock()
 		e.idle, e.busy = append(e.idle, hasher), e.busy-1

@@ -34,3 +34,22 @@ func TestManyBodiesAtOnceGetTheirOwnSums(t *testing.T) {
 	}
 	bodies.Wait()
 }
+
+func TestBodiesThatWereGivenUpDoNotHoldUpTheNext(t *testing.T) {
+	var hashers Hashers
+	defer hashers.Close()
+	body := bytes.Repeat([]byte("a body"), 100)
+	for givenUp := range 8 {
+		for range givenUp {
+			_, release := hashers.Get(-1)
+			release()
+		}
+		h, release := hashers.Get(-1)
+		h.Write(body[:1])
+		h.Write(body[1:])
+		if got, want := h.Sum(nil), md5.Sum(body); !bytes.Equal(got, want[:]) {
+			t.Errorf("after %d: %x, want %x", givenUp, got, want)
+		}
+		release()
+	}
+}
