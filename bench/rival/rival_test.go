@@ -7,11 +7,11 @@ import (
 )
 
 func TestARunWithErrorsDoesNotCount(t *testing.T) {
-	if total, err := readTally([]byte("\n" + `{"total": {"total_objects": 7}}` + "\n")); err != nil || total.Objects != 7 {
+	if total, err := readTally([]byte("\n"+`{"total": {"total_objects": 7}}`+"\n"), false); err != nil || total.Objects != 7 {
 		t.Errorf("a good run: got %+v, %v", total, err)
 	}
 	for _, output := range []string{`{"total": {"total_objects": 7, "total_errors": 1}}`, `{"total": {}}`, "no report"} {
-		if _, err := readTally([]byte(output)); err == nil {
+		if _, err := readTally([]byte(output), false); err == nil {
 			t.Errorf("%s was counted", output)
 		}
 	}
@@ -30,5 +30,21 @@ func TestTheReportHasTheMedianRateAndTheHighestPeak(t *testing.T) {
 	}
 	if err := xml.Unmarshal([]byte(chart(rows)), &drawn); err != nil || strings.Join(drawn.Texts[1:], ",") != "PUT 10MiB,1.50,MinIO" {
 		t.Errorf("the chart says %q, %v", drawn.Texts, err)
+	}
+}
+
+func TestOnlyAnOverloadMayBeToldToSlowDown(t *testing.T) {
+	report := func(message string) []byte {
+		return []byte(`{"total":{"total_objects":10,"total_errors":3,"first_errors":["` + message + `"]}}`)
+	}
+	slowDown := report("Too many requests at once. Reduce the request rate.")
+	if got, err := readTally(slowDown, true); err != nil || got.Objects != 7 {
+		t.Errorf("an overload: %v objects, %v", got.Objects, err)
+	}
+	if _, err := readTally(slowDown, false); err == nil {
+		t.Error("a timed run was accepted with refusals")
+	}
+	if _, err := readTally(report("connection reset"), true); err == nil {
+		t.Error("an overload was accepted with failures")
 	}
 }

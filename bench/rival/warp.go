@@ -86,18 +86,25 @@ func runWarp(ctx context.Context, s settings, w workload, address, dir string) (
 	if err != nil {
 		return tally{}, fmt.Errorf("warp: %w: %.2000s%.2000s", err, &complaints, output)
 	}
-	return readTally(output)
+	return readTally(output, w.target == 0)
 }
 
 // readTally refuses a run with errors, which would be fast for the wrong reason.
-func readTally(output []byte) (tally, error) {
+// In a run that overloads the server on purpose, it may turn requests away.
+func readTally(output []byte, overload bool) (tally, error) {
 	var report struct{ Total tally }
 	start := max(0, bytes.IndexByte(output, '{'))
 	if err := json.NewDecoder(bytes.NewReader(output[start:])).Decode(&report); err != nil {
 		return tally{}, fmt.Errorf("reading warp's report: %w: %.2000s", err, output)
 	}
-	if total := report.Total; total.Errors > 0 || total.Objects == 0 {
+	total := report.Total
+	turnedAway := overload && !slices.ContainsFunc(total.FirstErrors, func(e string) bool { return !strings.Contains(e, "Reduce the request rate") })
+	if total.Errors > 0 && !turnedAway || total.Objects <= float64(total.Errors) {
 		return tally{}, fmt.Errorf("warp counted %v objects and %d errors: %q", total.Objects, total.Errors, total.FirstErrors)
 	}
-	return report.Total, nil
+	if total.Errors > 0 {
+		fmt.Fprintf(os.Stderr, "%d of %v requests were told to slow down\n", total.Errors, total.Objects)
+		total.Objects -= float64(total.Errors)
+	}
+	return total, nil
 }
