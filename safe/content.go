@@ -22,14 +22,14 @@ type digest struct {
 	sha256 []byte
 }
 
-// readFrames hands a body to use in frames, and checks its size. The last
-// frame is known as such because the body has ended, cleanly, behind it.
-func (s *Store) readFrames(body io.Reader, o PutOptions, use func(buffer *frameBuffer, plain []byte, last bool) error) (digest, error) {
+// readFrames hands a body to use in frames, which it may overwrite, and checks its size.
+// The last frame is known as such because the body has ended, cleanly, behind it.
+func (s *Store) readFrames(body io.Reader, o PutOptions, use func(buffer *sealingBuffer, plain []byte, last bool) error) (digest, error) {
 	if o.Size > record.MaxObjectSize {
 		return digest{}, ErrTooLarge
 	}
-	buffer := s.frames.Get().(*frameBuffer)
-	defer s.frames.Put(buffer)
+	buffer := s.sealing.Get().(*sealingBuffer)
+	defer s.sealing.Put(buffer)
 	md5, release := s.etags.Get(o.Size)
 	defer release()
 	hashes := []hash.Hash{md5}
@@ -37,9 +37,9 @@ func (s *Store) readFrames(body io.Reader, o PutOptions, use func(buffer *frameB
 		hashes = append(hashes, sha256.New())
 	}
 	var d digest
-	for held, last := 0, false; !last; held = copy(buffer.plain(), buffer.plain()[seal.FrameSize:]) {
-		for held < len(buffer.plain()) && !last {
-			n, err := body.Read(buffer.plain()[held:])
+	for held, last := 0, false; !last; held = 1 {
+		for held <= seal.FrameSize && !last {
+			n, err := body.Read(buffer[held : seal.FrameSize+1])
 			// Only a bare EOF is a clean end.
 			if held, last = held+n, err == io.EOF; err != nil && !last {
 				return d, fmt.Errorf("reading the body: %w", err)
@@ -48,7 +48,7 @@ func (s *Store) readFrames(body io.Reader, o PutOptions, use func(buffer *frameB
 		if held > seal.FrameSize && last { // The end came with the look-ahead, which is a frame of its own.
 			body, last = eofReader{}, false
 		}
-		plain := buffer.plain()[:min(held, seal.FrameSize)]
+		plain, ahead := buffer[:min(held, seal.FrameSize)], buffer[seal.FrameSize]
 		d.size += int64(len(plain))
 		if o.Size >= 0 && (last && d.size != o.Size || !last && d.size >= o.Size) {
 			return d, fmt.Errorf("%w, %d bytes", ErrWrongSize, o.Size)
@@ -63,6 +63,7 @@ func (s *Store) readFrames(body io.Reader, o PutOptions, use func(buffer *frameB
 		if err := use(buffer, plain, last); err != nil {
 			return d, err
 		}
+		buffer[0] = ahead
 	}
 	if d.etag = hex.EncodeToString(hashes[0].Sum(nil)); len(hashes) > 1 {
 		d.sha256 = hashes[1].Sum(nil)
@@ -107,7 +108,7 @@ func (s *Safe) writeContent(ctx context.Context, staged *staging, body io.Reader
 		}
 		return staged.newStream(ctx, policy, seal.SealedSize(most))
 	}
-	d, err := s.store.readFrames(body, o, func(buffer *frameBuffer, plain []byte, last bool) error {
+	d, err := s.store.readFrames(body, o, func(buffer *sealingBuffer, plain []byte, last bool) error {
 		w.buffer = buffer
 		return write(plain, last)
 	})
@@ -126,7 +127,7 @@ func (s *Safe) writeContent(ctx context.Context, staged *staging, body io.Reader
 type contentWriter struct {
 	slice  record.Slice
 	frames *seal.Frames
-	buffer *frameBuffer
+	buffer *sealingBuffer
 	open   func(onlyFrame []byte) *stream
 	out    *stream
 }
@@ -144,7 +145,7 @@ func (w *contentWriter) write(plain []byte, last bool) error {
 	default:
 		w.out = w.open(nil)
 	}
-	_, err := w.out.Write(w.frames.Seal(w.buffer.sealed(), plain, number, last))
+	_, err := w.out.Write(w.frames.Seal(w.buffer[:0], plain, number, last))
 	return err
 }
 

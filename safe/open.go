@@ -124,6 +124,7 @@ func newStore(ctx context.Context, o Options, host *Store, markers replica.ID) (
 		s.codec, s.lastRequest, s.previewing = host.codec, host.lastRequest, host.previewing
 	}
 	s.frames.New = func() any { return new(frameBuffer) }
+	s.sealing.New = func() any { return new(sealingBuffer) }
 	policies, err := o.policies()
 	if err != nil {
 		return nil, err

@@ -84,7 +84,7 @@ func (s *Safe) admit(ctx context.Context, policy string) error {
 
 func (s *Safe) storeBody(ctx context.Context, staged *staging, name string, body io.Reader, policy string, o PutOptions) ([]record.Slice, digest, error) {
 	if slices, ok := s.findTwin(ctx, staged, name, o.Twin, o); ok {
-		d, err := s.store.readFrames(body, o, func(*frameBuffer, []byte, bool) error { return ctx.Err() })
+		d, err := s.store.readFrames(body, o, func(*sealingBuffer, []byte, bool) error { return ctx.Err() })
 		return slices, d, err
 	}
 	slices, d, err := s.writeContent(ctx, staged, body, policy, o)

@@ -27,7 +27,8 @@ type Store struct {
 	replica  *replica.Store
 	log      *slog.Logger
 	now      func() time.Time
-	frames   sync.Pool
+	frames   sync.Pool // of *frameBuffer
+	sealing  sync.Pool // of *sealingBuffer
 	etags    etag.Hashers
 	codec    *zip.Codec
 
@@ -125,8 +126,8 @@ func saveValue[T any](ctx context.Context, db *index.DB, safe replica.ID, key st
 	return db.Update(ctx, safe, func(tx *index.Tx) error { return index.Save(ctx, tx, key, value) })
 }
 
-// A frameBuffer holds two frames. A write has one as plaintext, with a byte of look-ahead, and one sealed.
+// A frameBuffer holds the two frames that a read opens at a time.
 type frameBuffer [2 * seal.SealedFrameSize]byte
 
-func (b *frameBuffer) plain() []byte  { return b[:seal.FrameSize+1] }
-func (b *frameBuffer) sealed() []byte { return b[seal.SealedFrameSize:][:0] }
+// A sealingBuffer holds a frame of a write and a byte of look-ahead, and then the frame as it is sealed.
+type sealingBuffer [seal.SealedFrameSize]byte
