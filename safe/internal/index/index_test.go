@@ -100,7 +100,7 @@ func exercise(t *testing.T, db *DB) (tx *Tx, queries []string) {
 		failure(tx.Latest(ctx, "a")), failure(tx.NullVersion(ctx, "a")), failure(tx.WithHash(ctx, id[:], 1)),
 		failure(tx.Expired(ctx, time.Now(), 1)), failure(tx.IdleUploads(ctx, time.Now(), 1)), failure(tx.Parts(ctx, id, 0, 1)),
 		failure(tx.Pieces(ctx, id, 1, 2)), failure(tx.PiecesIn(ctx, id)), failure(tx.Refs(ctx, id, 1)),
-		failure(tx.Dead(ctx, Segment{}, 1)), failure(tx.Sparse(ctx, 50, 0, 1)), failure(tx.HasVersions(ctx)),
+		failure(tx.Dead(ctx, Segment{}, 1)), failure(tx.Sparse(ctx, 50, 0, 1)), failure(tx.HasVersions(ctx)), failure(tx.HasVersion(ctx, key)),
 		tx.applyNames(ctx, firsts), failure(tx.NullVersions(ctx, "a")), failure(tx.Usable(ctx, id)), failure(tx.HasContent(ctx, id)),
 		tx.putTombstone(ctx, key), tx.dropTombstone(ctx, key),
 	} {
@@ -152,6 +152,9 @@ func TestNoStatementScansATableOnPostgreSQL(t *testing.T) {
 			return strings.Contains(line, "Seq Scan") || strings.Contains(line, "Sort") || strings.Contains(line, "Filter:") && !strings.HasPrefix(line, "One-Time") && !picksAmongFew.MatchString(line)
 		}) {
 			t.Errorf("%s\n%s\n%v %v", query, strings.Join(plan, "\n"), err, planErr)
+		}
+		if strings.HasSuffix(query, "listed = 1 ORDER BY name") && !strings.HasPrefix(plan[0], "Index Only Scan") {
+			t.Errorf("a listing reads the table:\n%s", strings.Join(plan, "\n"))
 		}
 	}
 }

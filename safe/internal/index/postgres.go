@@ -84,7 +84,7 @@ func (db *DB) migratePostgres(ctx context.Context, schema, alsoFirst string) err
 		if err != nil {
 			return err
 		}
-		types := strings.NewReplacer("BLOB", "BYTEA", "INTEGER", "BIGINT", "TEXT", `TEXT COLLATE "C"`, " WITHOUT ROWID", "", "x''", "''")
+		types := strings.NewReplacer("BLOB", "BYTEA", "INTEGER", "BIGINT", "TEXT", `TEXT COLLATE "C"`, " WITHOUT ROWID", "", "x''", "''", "-- PostgreSQL: ", "")
 		err = migrate(version, func(script string, version int) error {
 			return run(fmt.Sprintf("%s; INSERT INTO schema_version VALUES (%d)", types.Replace(script), version))
 		})

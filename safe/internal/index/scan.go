@@ -15,17 +15,20 @@ type Span struct {
 }
 
 // ScanListed visits the current version of each name in order. They have no body.
+// Only a long info takes PostgreSQL from its index to the table.
 func (v View) ScanListed(ctx context.Context, span Span, visit func(record.Version) error) error {
 	return scan(ctx, v, scanInfo, visit,
-		"SELECT name, id, lane, info FROM versions INDEXED BY versions_listed WHERE safe = ? AND name >= ? AND name < ? AND listed = 1 ORDER BY name",
+		`SELECT name, id, lane, CASE WHEN length(info) > 0 THEN info ELSE
+			(SELECT long_info FROM versions AS whole WHERE whole.safe = versions.safe AND whole.name = versions.name AND whole.id = versions.id) END
+		FROM versions INDEXED BY versions_listed WHERE safe = ? AND name >= ? AND name < ? AND listed = 1 ORDER BY name`,
 		v.lane.names(), blob(span.From), blob(span.To))
 }
 
 // ScanVersions visits all versions by name, newest first. They have no body.
 func (v View) ScanVersions(ctx context.Context, span Span, visit func(record.Version) error) error {
 	return scanSpan(ctx, v, v.lane.names(), span, scanInfo, visit,
-		"SELECT name, id, lane, info FROM versions WHERE safe = ? AND name = ? AND id < ? ORDER BY id DESC",
-		"SELECT name, id, lane, info FROM versions WHERE safe = ? AND name >= ? AND name < ? ORDER BY name, id DESC")
+		"SELECT "+infoColumns+" FROM versions WHERE safe = ? AND name = ? AND id < ? ORDER BY id DESC",
+		"SELECT "+infoColumns+" FROM versions WHERE safe = ? AND name >= ? AND name < ? ORDER BY name, id DESC")
 }
 
 // ScanUploads visits uploads by name, oldest first.

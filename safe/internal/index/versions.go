@@ -12,7 +12,14 @@ import (
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
-const selectVersion = "SELECT name, id, lane, info, body FROM versions WHERE safe = ? "
+// An info longer than this would not fit in PostgreSQL's listing index, and goes in long_info.
+const shortInfo = 1024
+
+const (
+	infoColumns    = "name, id, lane, coalesce(long_info, info)"
+	versionColumns = infoColumns + ", body"
+	selectVersion  = "SELECT " + versionColumns + " FROM versions WHERE safe = ? "
+)
 
 // An object of many parts has a long body, and is read a range at a time. The
 // last few are kept decoded, by their hash, so a range costs the same in any object.
@@ -54,6 +61,11 @@ func (v View) Version(ctx context.Context, key record.Key) (record.Version, erro
 	return one(ctx, v.conn, v.scanVersion, selectVersion+"AND name = ? AND id = ?", v.lane.names(), blob(key.Name), key.ID[:])
 }
 
+// HasVersion says whether a version is there.
+func (v View) HasVersion(ctx context.Context, key record.Key) (bool, error) {
+	return v.exists(ctx, "SELECT 1 FROM versions WHERE safe = ? AND name = ? AND id = ?", v.lane.names(), blob(key.Name), key.ID[:])
+}
+
 // NullVersion returns the version that was written while versioning was off.
 func (v View) NullVersion(ctx context.Context, name string) (record.Version, error) {
 	return one(ctx, v.conn, v.scanVersion, selectVersion+"AND name = ? AND is_null = 1 ORDER BY id DESC LIMIT 1", v.lane.names(), blob(name))
@@ -72,7 +84,7 @@ func (v View) WithHash(ctx context.Context, sha256 []byte, limit int) ([]record.
 // Expired returns the lane's versions whose time has come, and that no lock holds.
 func (v View) Expired(ctx context.Context, now time.Time, limit int) ([]record.Version, error) {
 	return all(ctx, v.conn, v.scanVersion,
-		"SELECT name, id, lane, info, body FROM versions INDEXED BY versions_by_expiry WHERE expires <= ? AND safe = ? AND lane = ? ORDER BY expires LIMIT ?",
+		"SELECT "+versionColumns+" FROM versions INDEXED BY versions_by_expiry WHERE expires <= ? AND safe = ? AND lane = ? ORDER BY expires LIMIT ?",
 		now.UnixMilli(), v.lane.names(), v.lane.column(), limit)
 }
 
@@ -105,12 +117,16 @@ func (tx *Tx) putVersion(ctx context.Context, v record.Version) error {
 }
 
 const (
-	versionMarks  = "(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+	versionMarks  = "(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 	insertVersion = "INSERT INTO versions VALUES " + versionMarks
 )
 
 func (tx *Tx) versionRow(v record.Version, place []byte, latest bool) []any {
-	var sha256, expires any // NULL
+	var sha256, expires, longInfo any // NULL
+	info := encode(tx, v.Info)
+	if len(info) > shortInfo {
+		info, longInfo = []byte{}, info
+	}
 	if len(v.Info.SHA256) > 0 {
 		sha256 = v.Info.SHA256
 	}
@@ -120,7 +136,7 @@ func (tx *Tx) versionRow(v record.Version, place []byte, latest bool) []any {
 	tx.Written += int64(len(v.Key.Name))
 	return []any{
 		place, blob(v.Key.Name), v.Key.ID[:], flag(v.Info.Null), flag(v.Info.DeleteMarker), flag(latest && !v.Info.DeleteMarker),
-		sha256, expires, encode(tx, v.Info), encode(tx, v.Body), tx.lane.column(),
+		sha256, expires, info, encode(tx, v.Body), tx.lane.column(), longInfo,
 	}
 }
 
@@ -162,7 +178,7 @@ func (tx *Tx) deleteVersion(ctx context.Context, place []byte, key record.Key) e
 		err = rows.Scan(decoded(&body), &size)
 		tx.Obsolete += size
 		return body, err
-	}, "DELETE FROM versions WHERE safe = ? AND name = ? AND id = ? AND lane = ? RETURNING body, length(name) + length(info) + length(body)",
+	}, "DELETE FROM versions WHERE safe = ? AND name = ? AND id = ? AND lane = ? RETURNING body, length(name) + length(coalesce(long_info, info)) + length(body)",
 		place, blob(key.Name), key.ID[:], tx.lane.column())
 	if err != nil {
 		return err
