@@ -134,8 +134,9 @@ func (f *openFile) section(offset, length int64) *Reader {
 			sealedAt += end - start
 		}
 	}
-	r := &Reader{lane: whole.lane, length: length, pinned: pinnedSpans{release: func() {}}, sealed: store.replica.NewReader(f.ctx, whole.lane.id, extents)}
-	r.plain = plainReader{sealed: r.sealed, codec: store.codec, spans: spans, open: func(slice record.Slice) (*seal.Frames, error) {
+	r := &Reader{lane: whole.lane, length: length, pinned: pinnedSpans{release: func() {}}}
+	r.sealed.Reader = store.replica.NewReader(f.ctx, whole.lane.id, extents)
+	r.plain = plainReader{sealed: &r.sealed, codec: store.codec, spans: spans, open: func(slice record.Slice) (*seal.Frames, error) {
 		return f.safe.openFrames(slice, nil)
 	}}
 	return r

@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"github.com/p2cstore/p2cstore/replica"
-	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 	"github.com/p2cstore/p2cstore/safe/internal/seal"
 )
@@ -56,7 +55,7 @@ func (s *Safe) open(ctx context.Context, name string, o GetOptions, needsKey boo
 		if err != nil {
 			return nil, err
 		}
-		pinned, err := lane.pin(ctx, spans)
+		pinned, rest, err := lane.pinForRead(ctx, version, spans, length)
 		if errors.Is(err, errNoContent) && vanished != version.Key.ID {
 			vanished = version.Key.ID // Replaced between the two look-ups, unless it is there again.
 			continue
@@ -64,51 +63,13 @@ func (s *Safe) open(ctx context.Context, name string, o GetOptions, needsKey boo
 		if err != nil {
 			return nil, err
 		}
-		r := &Reader{lane: lane, version: version, object: object, length: length, pinned: pinned, sealed: s.store.replica.NewReader(ctx, lane.id, pinned.extents)}
-		r.plain = plainReader{sealed: r.sealed, codec: s.store.codec, spans: spans, open: func(slice record.Slice) (*seal.Frames, error) {
+		r := &Reader{lane: lane, version: version, object: object, length: length, pinned: pinned}
+		r.sealed = sealedReader{Reader: s.store.replica.NewReader(ctx, lane.id, pinned.extents), rest: rest}
+		r.plain = plainReader{sealed: &r.sealed, codec: s.store.codec, spans: spans, open: func(slice record.Slice) (*seal.Frames, error) {
 			return s.openFrames(slice, o.CustomerKey)
 		}}
 		return r, nil
 	}
-}
-
-// pinnedSpans is the ciphertext of some spans, safe from collection until release.
-type pinnedSpans struct {
-	extents  []replica.Extent // exactly the spans' frames, in order
-	contents []record.Content // those that the spans cover whole
-	release  func()
-}
-
-func (s *Safe) pin(ctx context.Context, spans []span) (pinnedSpans, error) {
-	s.pinning.RLock()
-	defer s.pinning.RUnlock()
-	var p pinnedSpans
-	for _, sp := range spans {
-		if len(sp.slice.Inline) > 0 {
-			continue
-		}
-		from, to := sp.sealedRange()
-		pieces, err := read(ctx, s, func(v index.View) ([]index.Piece, error) { return v.Pieces(ctx, sp.slice.Content, from, to) })
-		if err != nil {
-			return p, err
-		}
-		first, at := len(p.extents), from
-		for _, piece := range pieces {
-			skip := at - piece.Position
-			if n := min(piece.Extent.Length-skip, to-at); skip >= 0 && n > 0 {
-				p.extents = append(p.extents, replica.Extent{Segment: piece.Extent.Segment, Offset: piece.Extent.Offset + skip, Length: n})
-				at += n
-			}
-		}
-		if at != to {
-			return p, errNoContent
-		}
-		if to-from == seal.SealedSize(sp.slice.Size) {
-			p.contents = append(p.contents, record.Content{ID: sp.slice.Content, Extents: p.extents[first:len(p.extents):len(p.extents)]})
-		}
-	}
-	p.release = s.store.replica.Pin(p.extents)
-	return p, nil
 }
 
 // Locate says where each of a version's shards lies, and asks whether it is

@@ -69,6 +69,44 @@ func TestRangesAcrossFramesShardsAndSegments(t *testing.T) {
 	}
 }
 
+func TestLongRangeOverManyPartsOutlivesItsObject(t *testing.T) {
+	w := newWorld(t, 6)
+	var parts [][]byte
+	for i := range 3 * firstSpans {
+		parts = append(parts, content(uint64(i), 70_000))
+	}
+	w.must(w.tryUpload("parts", parts...))
+	whole := slices.Concat(parts...)
+	open := func() *Reader {
+		r, err := w.safe().Get(w.ctx, "parts", between(100, len(whole)-100))
+		w.must(err)
+		w.want(r.sealed.rest != nil, "the range was pinned whole before it began")
+		return r
+	}
+	w.must(open().Close())
+	r := open()
+	w.remove("parts")
+	w.collect(0)
+	got, err := io.ReadAll(r)
+	w.must(errors.Join(err, r.Close()))
+	w.want(bytes.Equal(got, whole[100:]), "the range came back wrong")
+	w.collect(0)
+	w.want(w.stored("/data/") == 0, "a closed reader still pins shards")
+}
+
+func TestLongAttributesAreListed(t *testing.T) {
+	w := newWorld(t, 1)
+	for i, size := range []int{10, 4000, 900} {
+		metadata := map[string]string{"note": fmt.Sprintf("%x", content(uint64(i), size/2))}
+		name := fmt.Sprintf("%d%x", i, content(9, 510))
+		w.putWith(name, nil, PutOptions{Attributes: Attributes{Metadata: metadata}})
+		page, err := w.safe().List(w.ctx, ListOptions{})
+		found, statErr := w.safe().Stat(w.ctx, name, "")
+		w.must(errors.Join(err, statErr))
+		w.want(page.Items[i].Metadata["note"] == metadata["note"] && found.Metadata["note"] == metadata["note"], "%d bytes of metadata came back wrong", size)
+	}
+}
+
 func TestSmallRangeTouchesOneBackend(t *testing.T) {
 	w := newWorld(t, 6)
 	w.put("k", content(1, 4<<20))

@@ -3,7 +3,6 @@ package safe
 import (
 	"io"
 
-	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
@@ -19,7 +18,7 @@ type Reader struct {
 	length  int64
 
 	pinned pinnedSpans
-	sealed *replica.Reader
+	sealed sealedReader
 	plain  plainReader
 	served int64
 }

@@ -1,0 +1,148 @@
+package safe
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/p2cstore/p2cstore/replica"
+	"github.com/p2cstore/p2cstore/safe/internal/index"
+	"github.com/p2cstore/p2cstore/safe/internal/record"
+	"github.com/p2cstore/p2cstore/safe/internal/seal"
+)
+
+// A range starts to flow once this many of its parts are pinned.
+const firstSpans = 4
+
+// pinnedSpans is the ciphertext of some spans, safe from collection until release.
+type pinnedSpans struct {
+	extents  []replica.Extent // exactly the spans' frames, in order
+	contents []record.Content // those that the spans cover whole
+	release  func()
+}
+
+func (s *Safe) pin(ctx context.Context, spans []span) (pinnedSpans, error) {
+	s.pinning.RLock()
+	defer s.pinning.RUnlock()
+	return s.pinWith(spans, func(content replica.ID, from, to int64) ([]index.Piece, error) {
+		return read(ctx, s, func(v index.View) ([]index.Piece, error) { return v.Pieces(ctx, content, from, to) })
+	})
+}
+
+// pinWith is called with s.pinning held.
+func (s *Safe) pinWith(spans []span, piecesOf func(content replica.ID, from, to int64) ([]index.Piece, error)) (pinnedSpans, error) {
+	var p pinnedSpans
+	for _, sp := range spans {
+		if len(sp.slice.Inline) > 0 {
+			continue
+		}
+		from, to := sp.sealedRange()
+		pieces, err := piecesOf(sp.slice.Content, from, to)
+		if err != nil {
+			return p, err
+		}
+		first, at := len(p.extents), from
+		for _, piece := range pieces {
+			skip := at - piece.Position
+			if n := min(piece.Extent.Length-skip, to-at); skip >= 0 && n > 0 {
+				p.extents = append(p.extents, replica.Extent{Segment: piece.Extent.Segment, Offset: piece.Extent.Offset + skip, Length: n})
+				at += n
+			}
+		}
+		if at != to {
+			return p, errNoContent
+		}
+		if to-from == seal.SealedSize(sp.slice.Size) {
+			p.contents = append(p.contents, record.Content{ID: sp.slice.Content, Extents: p.extents[first:len(p.extents):len(p.extents)]})
+		}
+	}
+	p.release = s.store.replica.Pin(p.extents)
+	return p, nil
+}
+
+// pinForRead is pin, but leaves most of a range over many parts to be pinned
+// while its first bytes are read. All comes from one state of the index, and
+// collection waits for it, so the read outlives a deletion like any other.
+func (s *Safe) pinForRead(ctx context.Context, version record.Version, spans []span, length int64) (pinnedSpans, *laterSpans, error) {
+	if length == version.Info.Size || len(spans) <= 2*firstSpans {
+		pinned, err := s.pin(ctx, spans)
+		return pinned, nil, err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	rest := &laterSpans{cancel: cancel, done: make(chan struct{})}
+	rest.open = func() *replica.Reader { return s.store.replica.NewReader(ctx, s.id, rest.pinned.extents) }
+	first := make(chan pinnedSpans, 1)
+	head, tail := spans[:firstSpans], slices.Clone(spans[firstSpans:]) // The reader changes its spans as it goes.
+	go func() {
+		defer close(rest.done)
+		defer close(first)
+		s.pinning.RLock()
+		defer s.pinning.RUnlock()
+		rest.pinned, rest.err = readTogether(ctx, s, func(v index.View) (pinnedSpans, error) {
+			piecesOf := func(content replica.ID, from, to int64) ([]index.Piece, error) {
+				pieces, err := v.Pieces(ctx, content, from, to)
+				return pieces, cmp.Or(err, ctx.Err())
+			}
+			if there, err := v.HasVersion(ctx, version.Key); !there {
+				return pinnedSpans{}, cmp.Or(err, errNoContent)
+			}
+			pinned, err := s.pinWith(head, piecesOf)
+			if err != nil {
+				return pinned, err
+			}
+			first <- pinned
+			return s.pinWith(tail, piecesOf)
+		})
+	}()
+	pinned, ok := <-first
+	if !ok {
+		rest.close()
+		return pinned, nil, rest.err
+	}
+	return pinned, rest, nil
+}
+
+// laterSpans are being pinned until done is closed.
+type laterSpans struct {
+	cancel func()
+	open   func() *replica.Reader
+	done   chan struct{}
+	pinned pinnedSpans
+	err    error
+}
+
+func (l *laterSpans) close() {
+	l.cancel()
+	if <-l.done; l.pinned.release != nil {
+		l.pinned.release()
+	}
+}
+
+// A sealedReader reads the frames of the spans that were pinned first, and then of the rest, if there is one.
+type sealedReader struct {
+	*replica.Reader
+	rest   *laterSpans
+	inRest bool
+}
+
+func (r *sealedReader) Next(scratch []byte) ([]byte, error) {
+	frame, err := r.Reader.Next(scratch)
+	if r.rest == nil || r.inRest || !errors.Is(err, io.EOF) {
+		return frame, err
+	}
+	if <-r.rest.done; r.rest.err != nil {
+		return nil, r.rest.err
+	}
+	_ = r.Reader.Close()
+	r.Reader, r.inRest = r.rest.open(), true
+	return r.Reader.Next(scratch)
+}
+
+func (r *sealedReader) Close() error {
+	if r.rest != nil {
+		defer r.rest.close()
+	}
+	return r.Reader.Close()
+}
