@@ -58,6 +58,7 @@ func (s *Store) Audit(ctx context.Context, safes []ID, full bool) ([]AuditResult
 
 func (s *Store) auditOne(ctx context.Context, m *member, safes []ID, full bool, result *AuditResult) error {
 	if full {
+		defer func() { s.countChecks(m.ID, result.Passed) }()
 		for _, safe := range safes {
 			if _, _, err := s.scrub(ctx, m, safe, ID{}, -1, nil, result); err != nil {
 				return err
@@ -118,6 +119,9 @@ func (s *Store) challenge(ctx context.Context, m *member, result *AuditResult) e
 	}
 	for name, fault := range faults {
 		result.Failed += int64(s.blame(ctx, fault, shards[name]))
+	}
+	if asked > 0 {
+		s.countChecks(m.ID, result.Passed)
 	}
 	if asked > 0 && result.Failed == 0 {
 		s.judge(m.ID, result.Offline == 0) // A backend that is there but never proves loses trust too.

@@ -8,9 +8,6 @@ import (
 	"time"
 )
 
-// Each backend that is free to read is read in full once in this time.
-const scrubPeriod = month
-
 // An Auditor runs the routine checks, each backend at its own time.
 type Auditor struct {
 	store *Store
@@ -80,7 +77,7 @@ func (a *Auditor) paces(ctx context.Context) (map[ID]time.Duration, error) {
 	shapes, err := a.store.catalog.Shapes(ctx)
 	paces := map[ID]time.Duration{}
 	for _, shape := range shapes {
-		pace := cmp.Or(a.store.policyOf(shape.Example).Audit, defaultAuditPace)
+		pace := cmp.Or(a.store.policyOf(shape.Example).Audit, a.store.view().AuditEvery, defaultAuditPace)
 		for _, shard := range shape.Example.Held() {
 			paces[shard.Backend] = min(pace, cmp.Or(paces[shard.Backend], pace))
 		}
@@ -99,7 +96,7 @@ func (a *Auditor) scrubShare(ctx context.Context, m *member, safes []ID, elapsed
 	if err != nil {
 		return err
 	}
-	share := 1 + int64(float64(held)*float64(elapsed)/float64(scrubPeriod))
+	share := 1 + int64(float64(held)*float64(elapsed)/float64(cmp.Or(s.view().ScrubEvery, month)))
 	at := m.Scrubbed
 	defer func() { s.updateStanding(m.ID, func(standing *Standing) { standing.Scrubbed = at }) }()
 	var result AuditResult

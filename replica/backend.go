@@ -57,14 +57,20 @@ type attached struct {
 	room      room
 	confirmed atomic.Int64 // when the marker was last seen, in Unix nanoseconds
 	speed     speed
+	traffic   *traffic
 }
+
+// traffic counts since the backend was attached.
+type traffic struct{ written, read, failures atomic.Int64 }
 
 // Put refuses to count a blob as stored where the marker is gone: that is an
 // empty mount point, not the disk.
 func (b *attached) Put(ctx context.Context, name string, blob backends.Blob) error {
 	b.room.estimate.Add(-blob.Size())
 	err := b.putBesideMarker(ctx, name, blob)
-	if err != nil && ctx.Err() == nil {
+	if err == nil {
+		b.traffic.written.Add(blob.Size())
+	} else if ctx.Err() == nil {
 		b.penalize(err)
 	}
 	return b.observe(ctx, err)
@@ -126,6 +132,9 @@ func (b *attached) putBesideMarker(ctx context.Context, name string, blob backen
 func (b *attached) Get(ctx context.Context, name string, offset int64, dst []byte) error {
 	start := time.Now()
 	err := b.Driver.Get(ctx, name, offset, dst)
+	if err == nil {
+		b.traffic.read.Add(int64(len(dst)))
+	}
 	if err == nil || ctx.Err() != nil {
 		b.speed.note(int64(len(dst)), time.Since(start), err == nil)
 	}
@@ -172,6 +181,9 @@ func (b *attached) observe(ctx context.Context, err error) error {
 	}
 	if ctx.Err() != nil {
 		return ctx.Err()
+	}
+	if !errors.Is(err, backends.ErrNotFound) {
+		b.traffic.failures.Add(1)
 	}
 	problem := err
 	if !errors.Is(err, backends.ErrStalled) {

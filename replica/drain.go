@@ -18,7 +18,7 @@ func (s *Store) PlanDrain(ctx context.Context, name string) (BackendRecord, erro
 	if v.byID[m.ID] != m {
 		return BackendRecord{}, fmt.Errorf("backend %q holds nothing of its own; remove it from the configuration", name)
 	}
-	without := &view{byID: map[ID]*member{}, offlineGrace: v.offlineGrace, now: v.now}
+	without := &view{byID: map[ID]*member{}, Tuning: v.Tuning, now: v.now}
 	for _, other := range v.members {
 		other := *other
 		if other.ID == m.ID {

@@ -84,20 +84,26 @@ func (s *Store) Survey(ctx context.Context) (Survey, error) {
 
 // BackendStatus describes one backend.
 type BackendStatus struct {
-	Name       string   `json:"name"`
-	ID         string   `json:"id"`
-	Kind       string   `json:"kind"`
-	Location   string   `json:"location"`
-	Domain     string   `json:"domain"`
-	Tags       []string `json:"tags"`
-	Online     bool     `json:"online"`
-	Problem    string   `json:"problem"`
-	Configured bool     `json:"configured"`
-	Draining   bool     `json:"draining"`
-	Drained    bool     `json:"drained"`
-	UsedBytes  int64    `json:"used_bytes"`
-	FreeBytes  *int64   `json:"free_bytes"` // nil if unknown
-	Reputation float64  `json:"reputation"` // 0 to 1
+	Name        string   `json:"name"`
+	ID          string   `json:"id"`
+	Kind        string   `json:"kind"`
+	Location    string   `json:"location"`
+	Domain      string   `json:"domain"`
+	Tags        []string `json:"tags"`
+	Online      bool     `json:"online"`
+	Problem     string   `json:"problem"`
+	Configured  bool     `json:"configured"`
+	Draining    bool     `json:"draining"`
+	Drained     bool     `json:"drained"`
+	UsedBytes   int64    `json:"used_bytes"`
+	FreeBytes   *int64   `json:"free_bytes"` // nil if unknown
+	Reputation  float64  `json:"reputation"` // 0 to 1
+	Audits      Audits   `json:"audits"`
+	MonthlyCost float64  `json:"monthly_cost"` // of storing UsedBytes
+	// These count from the gateway's start.
+	BytesWritten int64 `json:"bytes_written"`
+	BytesRead    int64 `json:"bytes_read"`
+	FailedCalls  int64 `json:"failed_calls"`
 }
 
 // Backends describes all backends, but for those drained and no longer configured.
@@ -110,6 +116,11 @@ func (s *Store) Backends(ctx context.Context) ([]BackendStatus, error) {
 		status := BackendStatus{
 			Name: m.Name, Kind: m.Kind, Location: m.Location, Domain: m.Domain, Tags: append([]string{}, m.Tags...),
 			Online: m.online(), Configured: m.backend != nil, Drained: m.Service == Drained, Reputation: 1 - m.Distrust,
+			Audits: m.Audits,
+		}
+		if m.backend != nil {
+			t := m.backend.traffic
+			status.BytesWritten, status.BytesRead, status.FailedCalls = t.written.Load(), t.read.Load(), t.failures.Load()
 		}
 		if m.ID != (ID{}) {
 			status.ID = m.ID.String()
@@ -131,6 +142,7 @@ func (s *Store) Backends(ctx context.Context) ([]BackendStatus, error) {
 				return nil, err
 			}
 		}
+		status.MonthlyCost = m.price.StorageTBMonth * float64(status.UsedBytes) / terabyte
 		status.Draining = m.leaving && !status.Drained
 		all = append(all, status)
 	}

@@ -1,9 +1,7 @@
 package replica
 
 import (
-	"bytes"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -99,7 +97,7 @@ func (p *Pool) probeOne(ctx context.Context, b *attached) {
 			b.penalty.roomWasMade()
 		}
 		done, b.probing, b.probed, b.free = b.probing, nil, time.Now(), free
-		if ctx.Err() == nil {
+		if ctx.Err() == nil && slices.Contains(p.attached, b) {
 			if err == nil {
 				err = p.claim(b, id)
 			}
@@ -245,34 +243,5 @@ func (p *Pool) Check(ctx context.Context, name string) error {
 	if !m.online() {
 		return &offlineError{name, m.problem}
 	}
-	blob, sent := p.owner.String()+"/check/"+NewID().String(), make([]byte, 64<<10)
-	_, _ = rand.Read(sent)
-	if err := m.backend.Put(ctx, blob, backends.Blob{sent}); err != nil {
-		return fmt.Errorf("writing a test blob: %w", err)
-	}
-	err = checkStored(ctx, m.backend, blob, sent)
-	if deleteErr := m.backend.Delete(ctx, blob); deleteErr != nil {
-		err = errors.Join(err, fmt.Errorf("deleting the test blob: %w", deleteErr))
-	}
-	return err
-}
-
-func checkStored(ctx context.Context, b *attached, blob string, sent []byte) error {
-	const offset = 1000
-	got := make([]byte, len(sent)-offset)
-	if err := b.Get(ctx, blob, offset, got); err != nil {
-		return fmt.Errorf("reading the test blob: %w", err)
-	}
-	if !bytes.Equal(got, sent[offset:]) {
-		return fmt.Errorf("backend %q returned other bytes than it was given", b.Name)
-	}
-	listed := false
-	err := b.List(ctx, blob, func(info backends.Info) error {
-		listed = listed || info == backends.Info{Name: blob, Size: int64(len(sent))}
-		return nil
-	})
-	if err == nil && !listed {
-		err = fmt.Errorf("backend %q does not list a blob that it holds", b.Name)
-	}
-	return err
+	return backends.Check(ctx, m.backend, p.owner.String()+"/check/"+NewID().String())
 }

@@ -72,20 +72,19 @@ func (p *Pool) Mirrors() []Mirror {
 
 // ChooseMirrors returns the set for a log that must be as safe as the
 // strictest of the policies. It keeps what it can of the current one.
-func (s *Store) ChooseMirrors(policies []string, current MirrorSet) MirrorSet {
+func (s *Store) ChooseMirrors(current MirrorSet) MirrorSet {
 	v := s.view()
-	return s.chooseMirrors(v, policies, current, v.awaited)
+	return v.chooseMirrors(current, v.awaited)
 }
 
 // ChooseOnlineMirrors is ChooseMirrors for a log that cannot wait for any backend.
-func (s *Store) ChooseOnlineMirrors(policies []string) MirrorSet {
-	return s.chooseMirrors(s.view(), policies, MirrorSet{}, (*member).online)
+func (s *Store) ChooseOnlineMirrors() MirrorSet {
+	return s.view().chooseMirrors(MirrorSet{}, (*member).online)
 }
 
-func (s *Store) chooseMirrors(v *view, policies []string, current MirrorSet, usable func(*member) bool) MirrorSet {
+func (v *view) chooseMirrors(current MirrorSet, usable func(*member) bool) MirrorSet {
 	set := MirrorSet{Copies: 1, Domains: 1}
-	for _, name := range policies {
-		policy, _ := s.policy(name)
+	for _, policy := range v.Policies {
 		p, copies := v.place(policy, usable), 0
 		for _, layout := range p.layouts {
 			copies += layout.Code.M + 1

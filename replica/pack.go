@@ -69,9 +69,9 @@ func (s *Store) storePack(ctx context.Context, key packKey, items []*packed) {
 }
 
 func (s *Store) putPack(ctx context.Context, segment *Segment, items []*packed) error {
-	policy, ok := s.policy(segment.Policy)
-	if !ok {
-		return errors.New("no such policy: " + segment.Policy)
+	policy, err := s.policyToWrite(segment.Policy)
+	if err != nil {
+		return err
 	}
 	gather := len(items) > 1 || items[0].stage.file != nil
 	need := s.paritySize(policy, segment.Size) + int64(boolInt(gather))*segment.Size
@@ -95,7 +95,7 @@ func (s *Store) putPack(ctx context.Context, segment *Segment, items []*packed) 
 			return err
 		}
 	}
-	err := out.spread(ctx, policy)
+	err = out.spread(ctx, policy)
 	out.recycle(out.data)
 	return err
 }

@@ -20,7 +20,7 @@ type Policy struct {
 	// MinTolerance is how many domains a new write must be able to lose. nil
 	// is 1, or 0 where the policy has no redundancy.
 	MinTolerance *int
-	Audit        time.Duration // between audits; 0 is ten minutes
+	Audit        time.Duration // between audits; 0 is Tuning.AuditEvery
 }
 
 // A Place asks for one layout.
@@ -45,11 +45,20 @@ func (p Policy) check() error {
 }
 
 func (s *Store) policy(name string) (Policy, bool) {
-	i := slices.IndexFunc(s.policies, func(p Policy) bool { return p.Name == name })
+	policies := s.view().Policies
+	i := slices.IndexFunc(policies, func(p Policy) bool { return p.Name == name })
 	if i < 0 {
 		return Policy{}, false
 	}
-	return s.policies[i], true
+	return policies[i], true
+}
+
+func (s *Store) policyToWrite(name string) (Policy, error) {
+	policy, ok := s.policy(name)
+	if !ok {
+		return policy, fmt.Errorf("%w: the policy %q is no longer configured; repeat the write", ErrUnavailable, name)
+	}
+	return policy, nil
 }
 
 // policyOf keeps a segment as it is if its policy is no longer configured, or is another member's.

@@ -47,14 +47,21 @@ type Standing struct {
 	AuditBytes   int64     // read by audits in that month
 	GivenUp      bool      // the user has drained it, which the log may not say yet
 	Scrubbed     [2]ID     // the safe and the shard that the scrub has reached
+	Audits       Audits
+}
+
+// Audits sum up the checks of a backend.
+type Audits struct {
+	Passed int64     `json:"passed"` // leaves or whole shards
+	Failed int64     `json:"failed"` // shards, also those that a read or a sweep found bad
+	Last   time.Time `json:"last,omitzero"`
 }
 
 // A Pool is an owner's backends and what is known of them.
 type Pool struct {
-	owner        ID
-	offlineGrace time.Duration
-	log          *slog.Logger
-	now          func() time.Time
+	owner ID
+	log   *slog.Logger
+	now   func() time.Time
 
 	current atomic.Pointer[view]
 	changed chan struct{}
@@ -64,6 +71,7 @@ type Pool struct {
 	probes     sync.WaitGroup
 
 	mu        sync.Mutex
+	tuning    Tuning
 	attached  []*attached
 	records   map[ID]BackendRecord
 	standings map[ID]Standing
@@ -71,7 +79,7 @@ type Pool struct {
 
 func newPool(o Options) *Pool {
 	p := &Pool{
-		owner: o.Owner, offlineGrace: o.OfflineGrace, log: o.Logger, now: o.Now,
+		owner: o.Owner, tuning: o.Tuning, log: o.Logger, now: o.Now,
 		records: map[ID]BackendRecord{}, standings: map[ID]Standing{}, changed: make(chan struct{}, 1),
 	}
 	p.probeCtx, p.stopProbes = context.WithCancel(context.Background())
@@ -89,8 +97,27 @@ func (p *Pool) Close() {
 func (p *Pool) Attach(spec BackendSpec) {
 	p.update(func() {
 		if !slices.ContainsFunc(p.attached, func(b *attached) bool { return b.Location == spec.Location }) {
-			p.attached = append(p.attached, &attached{BackendSpec: spec, pool: p, problem: errNotProbed, free: -1})
+			p.attached = append(p.attached, &attached{BackendSpec: spec, pool: p, problem: errNotProbed, free: -1, traffic: new(traffic)})
 		}
+	})
+}
+
+// Replace gives the backend at a Location another driver or description. Calls
+// in progress finish on the old driver.
+func (p *Pool) Replace(spec BackendSpec) {
+	p.update(func() {
+		for i, old := range p.attached {
+			if old.Location == spec.Location {
+				p.attached[i] = &attached{BackendSpec: spec, pool: p, id: old.id, known: old.known, problem: old.problem, free: old.free, traffic: old.traffic}
+			}
+		}
+	})
+}
+
+// Detach stops using the backend at a location. What it holds stays there, and counts as offline.
+func (p *Pool) Detach(location string) {
+	p.update(func() {
+		p.attached = slices.DeleteFunc(p.attached, func(b *attached) bool { return b.Location == location })
 	})
 }
 
@@ -141,6 +168,10 @@ func (p *Pool) judge(id ID, honest bool) {
 			s.Distrust += (1 - s.Distrust) * 0.2
 		}
 	})
+}
+
+func (p *Pool) countChecks(id ID, passed int64) {
+	p.updateStanding(id, func(s *Standing) { s.Audits.Passed, s.Audits.Last = s.Audits.Passed+passed, p.now().UTC() })
 }
 
 // pardon lets a user's command try every backend again.
@@ -200,7 +231,7 @@ func (p *Pool) update(change func()) {
 	change()
 	p.presume()
 
-	v := &view{byID: map[ID]*member{}, offlineGrace: p.offlineGrace, now: p.now}
+	v := &view{byID: map[ID]*member{}, Tuning: p.tuning, now: p.now}
 	for _, b := range p.attached {
 		m := &member{
 			BackendRecord: BackendRecord{b.id, b.Name, b.Kind, b.Location, b.Domain, b.Tags, b.Fallback, p.records[b.id].Service},

@@ -145,6 +145,7 @@ func (r *repair) count(rebuilt int, recoded bool, err error) {
 	defer r.mu.Unlock()
 	switch {
 	case err == nil:
+		r.store.mended.Add(int64(boolInt(rebuilt > 0 || recoded)))
 		r.Rebuilt, r.Recoded = r.Rebuilt+int64(rebuilt), r.Recoded+int64(boolInt(recoded))
 	case !errors.Is(err, ErrNoSegment): // Deleted meanwhile.
 		r.Failed++

@@ -57,7 +57,10 @@ func (b *attached) checkRoom(ctx context.Context, size int64) error {
 // Admit refuses early a write that could not reach its policy's min_tolerance,
 // or that would use the room that a log's quorum keeps for deleting.
 func (s *Store) Admit(ctx context.Context, policyName string, mirrors MirrorSet) error {
-	policy, _ := s.policy(policyName)
+	policy, err := s.policyToWrite(policyName)
+	if err != nil {
+		return err
+	}
 	v := s.view()
 	tight := slices.DeleteFunc(slices.Clone(v.members), func(m *member) bool { return !m.online() || !m.backend.room.tight() })
 	if len(tight) == 0 && v.admits(policy) {
@@ -71,7 +74,7 @@ func (s *Store) Admit(ctx context.Context, policyName string, mirrors MirrorSet)
 	}
 	errs = slices.DeleteFunc(errs, func(err error) bool { return err == nil })
 	usable := func(m *member) bool { return m.online() && !full[m.ID] }
-	v, _, err := s.placeOrRefuse(ctx, policy, usable, errs)
+	v, _, err = s.placeOrRefuse(ctx, policy, usable, errs)
 	if err == nil && len(errs) > 0 && !mirrors.Quorum(func(id ID) bool { return usable(v.member(id)) }) {
 		return unavailable(fmt.Sprintf("the log needs %d mirrors with room", mirrors.Copies), errs)
 	}

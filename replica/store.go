@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -40,19 +41,35 @@ const DefaultMemory = 192 << 20
 
 const cachedTrailers = 1024 // 8 KiB each for a full shard of 4+2
 
-// Options configure a Store.
-type Options struct {
-	Owner    ID     // names the folder of this owner's markers on each backend
-	Dir      string // for the spool and the cache
-	Catalog  Catalog
-	Policies []Policy
-
-	// Beside, if set, shares its buffers and its cache, whose options then do not count.
-	Beside       *Store
-	Memory       int64 // for buffers; 0 is the default
+// Tuning is what may change while a Store is open.
+type Tuning struct {
+	Policies     []Policy
 	CacheSize    int64 // 0 is no cache
 	CacheMaxAge  time.Duration
 	OfflineGrace time.Duration // before an offline backend's shards are rebuilt elsewhere
+	AuditEvery   time.Duration // for a policy that names no pace; 0 is ten minutes
+	ScrubEvery   time.Duration // in which a backend that is free to read is read in full; 0 is 30 days
+}
+
+func (t Tuning) check() error {
+	for _, policy := range t.Policies {
+		if err := policy.check(); err != nil {
+			return fmt.Errorf("policy %q: %w", policy.Name, err)
+		}
+	}
+	return nil
+}
+
+// Options configure a Store.
+type Options struct {
+	Owner   ID     // names the folder of this owner's markers on each backend
+	Dir     string // for the spool and the cache
+	Catalog Catalog
+	Tuning
+
+	// Beside, if set, shares its buffers and its cache, whose options then do not count.
+	Beside *Store
+	Memory int64 // for buffers; 0 is the default
 
 	Logger *slog.Logger
 	Now    func() time.Time
@@ -63,11 +80,12 @@ type Options struct {
 type Store struct {
 	*Pool
 	catalog  Catalog
-	policies []Policy
 	spoolDir string
 	random   func() *rand.Rand
 	*resources
+	borrows bool // the resources of another
 
+	mended  atomic.Int64
 	pins    pins
 	folders folderDraw
 
@@ -98,15 +116,12 @@ func newResources(size int64) *resources {
 
 // Open returns a Store with no backends yet.
 func Open(o Options) (*Store, error) {
-	for _, policy := range o.Policies {
-		if err := policy.check(); err != nil {
-			return nil, fmt.Errorf("policy %q: %w", policy.Name, err)
-		}
+	if err := o.check(); err != nil {
+		return nil, err
 	}
 	s := &Store{
 		Pool:     newPool(o),
 		catalog:  o.Catalog,
-		policies: o.Policies,
 		spoolDir: filepath.Join(o.Dir, "spool"),
 		packs:    map[packKey]*batch.Queue[*packed]{},
 	}
@@ -122,7 +137,7 @@ func Open(o Options) (*Store, error) {
 		return nil, fmt.Errorf("preparing the spool: %w", err)
 	}
 	if o.Beside != nil {
-		s.resources = o.Beside.resources
+		s.resources, s.borrows = o.Beside.resources, true
 		return s, nil
 	}
 	s.resources = newResources(cmp.Or(o.Memory, DefaultMemory))
@@ -131,3 +146,19 @@ func Open(o Options) (*Store, error) {
 	}
 	return s, nil
 }
+
+// Tune takes effect at once. Stored data follows the policies as it is repaired.
+func (s *Store) Tune(t Tuning) error {
+	if err := t.check(); err != nil {
+		return err
+	}
+	s.update(func() { s.tuning = t })
+	if !s.borrows {
+		s.cache.Limit(t.CacheSize, t.CacheMaxAge)
+	}
+	s.signal()
+	return nil
+}
+
+// Mended counts the segments that repair has worked on since Open.
+func (s *Store) Mended() int64 { return s.mended.Load() }

@@ -16,9 +16,9 @@ type view struct {
 	byID       map[ID]*member
 	strays     []*member // attached, but with no id of their own
 
-	admitted     sync.Map // names of the policies that can be written
-	offlineGrace time.Duration
-	now          func() time.Time
+	admitted sync.Map // names of the policies that can be written
+	Tuning
+	now func() time.Time
 }
 
 // A member is one backend in a view.
@@ -78,7 +78,7 @@ func (v *view) named(name string) (*member, error) {
 
 // awaited says whether a backend is online, or may still be expected back.
 func (v *view) awaited(m *member) bool {
-	return m.online() || !m.OfflineSince.IsZero() && v.now().Sub(m.OfflineSince) < v.offlineGrace
+	return m.online() || !m.OfflineSince.IsZero() && v.now().Sub(m.OfflineSince) < v.OfflineGrace
 }
 
 // ready says whether a backend is online, and not resting after a put that hung or found it full.

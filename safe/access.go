@@ -67,7 +67,7 @@ func (s *Safe) Access(ctx context.Context, member MemberID, o AccessOptions) (st
 	if state.Role(member) == "" {
 		return "", fmt.Errorf("%w: %v; grant it a role first", ErrNoMember, member)
 	}
-	a := access{Markers: s.store.options.Key.stateID(), Code: s.store.options.Code}
+	a := access{Markers: s.store.options.Key.stateID(), Code: s.store.tuned().Code}
 	if given := s.store.access.Load(); given != nil {
 		a = *given
 	}

@@ -136,7 +136,7 @@ func BenchmarkIdlePass(b *testing.B) {
 			var passes, sweeps []float64
 			for range 11 {
 				w.pass(20 * time.Minute)
-				c.sweepAfter = time.Time{}
+				c.sweptAt = time.Time{}
 				start := time.Now()
 				w.must(c.collect(w.ctx))
 				sweeps, start = append(sweeps, time.Since(start).Seconds()), time.Now()

@@ -16,6 +16,8 @@ const (
 	watchEvery  = time.Second
 	repairEvery = 5 * time.Second
 	auditEvery  = 5 * time.Second
+	// Collection runs once in a grace period, within these bounds.
+	collectSoonest, collectLatest = 2 * time.Second, time.Minute
 	// A job that fails waits twice as long each time, up to this.
 	maxBackoff = 10 * time.Minute
 
@@ -29,7 +31,6 @@ const (
 // repairs and collects, and gives way to clients.
 func (s *Store) Run(ctx context.Context) {
 	c := s.newCarer()
-	grace := s.options.CollectGrace
 	s.tended.Store(true)
 	defer s.payMirrors(ctx)
 	if fleet := s.db.Fleet(); fleet != nil && s.host == nil {
@@ -38,7 +39,7 @@ func (s *Store) Run(ctx context.Context) {
 	}
 	var jobs sync.WaitGroup
 	start := func(name string, every, backoff time.Duration, wake <-chan struct{}, job func(context.Context) error) {
-		jobs.Go(func() { s.repeat(ctx, name, every, backoff, wake, job) })
+		jobs.Go(func() { s.repeat(ctx, name, func() time.Duration { return every }, backoff, wake, job) })
 	}
 	start("probing", watchEvery, watchEvery, nil, func(ctx context.Context) error {
 		s.replica.ProbeDue(ctx)
@@ -48,7 +49,8 @@ func (s *Store) Run(ctx context.Context) {
 	start("expiry", watchEvery, time.Minute, nil, s.dutyOf("expiry", s.expireAll))
 	start("auditing", auditEvery, time.Minute, nil, s.dutyOf("auditing", c.audit))
 	start("repair", repairEvery, maxBackoff, s.replica.Changed(), s.dutyOf("repair", c.repair))
-	start("collection", min(max(grace, 2*time.Second), time.Minute), maxBackoff, nil, s.dutyOf("collection", c.collect))
+	collectEvery := func() time.Duration { return min(max(s.tuned().CollectGrace, collectSoonest), collectLatest) }
+	jobs.Go(func() { s.repeat(ctx, "collection", collectEvery, maxBackoff, nil, s.dutyOf("collection", c.collect)) })
 	start("following members", watchEvery, watchEvery, nil, s.watchAll)
 	jobs.Go(func() { s.runGuests(ctx) })
 	jobs.Wait()
@@ -67,8 +69,8 @@ func (s *Store) payMirrors(ctx context.Context) {
 }
 
 // repeat runs a job at intervals or when woken, and logs a failure once.
-func (s *Store) repeat(ctx context.Context, name string, every, backoff time.Duration, wake <-chan struct{}, job func(context.Context) error) {
-	wait, failure := every, ""
+func (s *Store) repeat(ctx context.Context, name string, every func() time.Duration, backoff time.Duration, wake <-chan struct{}, job func(context.Context) error) {
+	wait, failure := every(), ""
 	for sleep(ctx, watchEvery) {
 		select {
 		case <-time.After(wait - watchEvery):
@@ -78,7 +80,7 @@ func (s *Store) repeat(ctx context.Context, name string, every, backoff time.Dur
 		}
 		err := job(ctx)
 		if err == nil || ctx.Err() != nil {
-			wait, failure = every, ""
+			wait, failure = every(), ""
 			continue
 		}
 		if wait = min(2*wait, backoff); err.Error() != failure {
@@ -96,9 +98,9 @@ type carer struct {
 	online     []replica.ID
 	reconciled map[replica.ID]reconciliation
 
-	auditor    *replica.Auditor
-	savedAt    time.Time
-	sweepAfter time.Time
+	auditor *replica.Auditor
+	savedAt time.Time
+	sweptAt time.Time
 }
 
 type reconciliation struct {
@@ -188,13 +190,13 @@ func (c *carer) repair(ctx context.Context) error {
 // collect lists the backends only a few times in each grace period: that is
 // the one job whose cost grows with what they hold.
 func (c *carer) collect(ctx context.Context) error {
-	s, grace := c.store, c.store.options.CollectGrace
+	s, grace := c.store, c.store.tuned().CollectGrace
 	if errors.Is(s.writable(), errRemoved) {
 		return nil
 	}
-	sweep := s.now().After(c.sweepAfter)
+	sweep := s.now().Sub(c.sweptAt) > min(max(grace/4, 5*time.Second), 6*time.Hour)
 	if sweep {
-		c.sweepAfter = s.now().Add(min(max(grace/4, 5*time.Second), 6*time.Hour))
+		c.sweptAt = s.now()
 	}
 	r, err := s.collect(ctx, &collection{CollectOptions: CollectOptions{Grace: grace}, routine: true, sweep: sweep, pace: s.newPace()})
 	if r.FreedBytes > 0 {

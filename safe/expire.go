@@ -51,7 +51,7 @@ func (s *Safe) expire(ctx context.Context, dryRun bool) (int64, error) {
 
 // abandonUploads drops the uploads that have been idle for too long.
 func (s *Safe) abandonUploads(ctx context.Context, dryRun bool) (int64, error) {
-	idle := s.store.options.AbandonedUploads
+	idle := s.store.tuned().AbandonedUploads
 	if idle <= 0 {
 		return 0, nil
 	}

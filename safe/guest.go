@@ -21,8 +21,9 @@ import (
 // other way round. It has no state: the host's note stands for it.
 
 func (s *Store) openGuest(ctx context.Context, rec safeRecord) (_ *Store, err error) {
-	a, o := rec.Joined, s.options
-	o.Dir, o.Code, o.Rules = filepath.Join(o.Dir, "joined", a.Charter.Safe.String()), a.Code, nil
+	a := rec.Joined
+	o := s.tuned().forGuest(a.Code)
+	o.Dir = filepath.Join(o.Dir, "joined", a.Charter.Safe.String())
 	guest, err := newStore(ctx, o, s, a.Markers)
 	if err != nil {
 		return nil, err
@@ -147,7 +148,7 @@ func (s *Store) addGuests(ctx context.Context, status *Status) error {
 			status.Notices = append(status.Notices, "safe "+safe.title()+": this owner is not a member now, and sees nothing new")
 			continue
 		}
-		theirs, err := guest.Status(ctx)
+		theirs, err := guest.KnownStatus(ctx)
 		if err != nil {
 			return safe.named(err)
 		}

@@ -21,20 +21,12 @@ type migration struct {
 	Done           bool
 }
 
-// ruleText is all that decides which policy an object has.
-func (s *Store) ruleText() string {
-	text := fmt.Sprintf("%q", s.policies)
-	for _, r := range s.options.Rules {
-		text += fmt.Sprintf(" %q %q %d %d", r.Safe, r.Prefix, r.MinSize, r.MaxSize)
-	}
-	return text
-}
-
 // migrate moves the objects that the rules now give another policy than they were stored under.
 func (s *Safe) migrate(ctx context.Context, pace replica.Pace) (moved int64, _ error) {
 	m, err := loadValue[migration](ctx, s.store.db, s.id, keyMigration)
-	if rules := s.store.ruleText(); m.Rules != rules {
+	if overtaken, rules := s.overtaken.Swap(false), s.store.tuned().ruleText(); overtaken || m.Rules != rules {
 		m = migration{Rules: rules}
+		err = cmp.Or(err, saveValue(ctx, s.store.db, s.id, keyMigration, m))
 	}
 	var failure error // The scan goes on, but its progress is no longer saved.
 	for err == nil && !m.Done {
@@ -84,7 +76,7 @@ func (s *Safe) moveUnlessWeaker(ctx context.Context, contents []replica.ID, poli
 // contentsByPolicy gives a content that several versions share the strictest of their policies.
 func (s *Safe) contentsByPolicy(ctx context.Context, objects []Object) (map[string][]replica.ID, error) {
 	tolerance := map[string]int{}
-	for _, policy := range s.store.policies {
+	for _, policy := range s.policies() {
 		tolerance[policy] = s.store.replica.Tolerance(policy)
 	}
 	return readTogether(ctx, s, func(v index.View) (map[string][]replica.ID, error) {

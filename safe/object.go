@@ -24,8 +24,8 @@ const (
 // These are stored in the log as they are.
 type (
 	// Attributes are what a writer says of an object: Headers, Metadata, Tags,
-	// Owner, Grants, StorageClass, Encryption, Checksum, Retention, LegalHold
-	// and Expires. A StorageClass that names a policy picks it.
+	// Owner, Grants, StorageClass, Encryption, Checksum, Retention, LegalHold,
+	// Expires and ImportedFrom. A StorageClass that names a policy picks it.
 	Attributes = record.Attributes
 	// A Grant is a Grantee and a Permission.
 	Grant = record.Grant

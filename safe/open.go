@@ -3,7 +3,6 @@ package safe
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"log/slog"
 	"math/rand/v2"
@@ -16,7 +15,6 @@ import (
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
-	"github.com/p2cstore/p2cstore/safe/internal/record"
 	"github.com/p2cstore/p2cstore/safe/internal/zip"
 )
 
@@ -45,6 +43,8 @@ type Options struct {
 	CollectGrace     time.Duration // before Run frees unreferenced data
 	OfflineGrace     time.Duration // before an offline backend's shards are rebuilt elsewhere
 	AbandonedUploads time.Duration // before an idle upload is dropped; 0 is never
+	AuditEvery       time.Duration // for a policy that names no pace; 0 is ten minutes
+	ScrubEvery       time.Duration // in which each backend that is free to read is read in full; 0 is 30 days
 
 	// Connect returns the driver for a mirror of a joined safe, without waiting
 	// for the network, and stays its owner. nil reaches folders only.
@@ -125,26 +125,24 @@ func newStore(ctx context.Context, o Options, host *Store, markers replica.ID) (
 	}
 	s.frames.New = func() any { return new(frameBuffer) }
 	s.sealing.New = func() any { return new(sealingBuffer) }
-	policies, err := o.policies()
+	tuned, err := newTuning(o)
 	if err != nil {
 		return nil, err
 	}
-	for _, policy := range policies {
-		s.policies = append(s.policies, policy.Name)
-	}
+	s.tuning.Store(tuned)
 	if err := os.MkdirAll(o.Dir, 0o700); err != nil {
 		return nil, err
 	}
-	if s.db, err = s.openIndex(ctx, policies); err != nil {
+	if s.db, err = s.openIndex(ctx); err != nil {
 		return nil, err
 	}
-	if err := s.load(ctx, policies, markers); err != nil {
+	if err := s.load(ctx, markers); err != nil {
 		return nil, errors.Join(err, s.release())
 	}
 	return s, nil
 }
 
-func (s *Store) openIndex(ctx context.Context, policies []replica.Policy) (*index.DB, error) {
+func (s *Store) openIndex(ctx context.Context) (*index.DB, error) {
 	o := s.options
 	switch {
 	case o.Index == "":
@@ -153,11 +151,10 @@ func (s *Store) openIndex(ctx context.Context, policies []replica.Policy) (*inde
 		id, _ := replica.ParseID(filepath.Base(o.Dir))
 		return s.host.db.Fleet().Guest(ctx, id)
 	}
-	rules := sha256.Sum256(append(record.Encode(policies), s.ruleText()...))
-	return index.OpenFleet(ctx, index.FleetOptions{URL: o.Index, Lease: o.Lease, Rules: rules[:], Lost: s.voidPins})
+	return index.OpenFleet(ctx, index.FleetOptions{URL: o.Index, Lease: o.Lease, Rules: func() []byte { return s.tuned().digest }, Lost: s.voidPins})
 }
 
-func (s *Store) load(ctx context.Context, policies []replica.Policy, markers replica.ID) error {
+func (s *Store) load(ctx context.Context, markers replica.ID) error {
 	o, owner := s.options, s.options.Key.stateID()
 	h, err := loadValue[home](ctx, s.db, replica.ID{}, keyHome)
 	if err == nil && h.Owner != owner {
@@ -173,8 +170,7 @@ func (s *Store) load(ctx context.Context, policies []replica.Policy, markers rep
 		beside = s.host.replica
 	}
 	s.replica, err = replica.Open(replica.Options{
-		Owner: markers, Beside: beside, Dir: o.Dir, Catalog: catalog{s.db, s}, Policies: policies,
-		Memory: o.Memory, CacheSize: o.CacheSize, CacheMaxAge: o.CacheMaxAge, OfflineGrace: o.OfflineGrace,
+		Owner: markers, Beside: beside, Dir: o.Dir, Catalog: catalog{s.db, s}, Tuning: s.tuned().forReplica(), Memory: o.Memory,
 		Logger: s.log, Now: s.now, Random: o.random,
 	})
 	if err != nil {

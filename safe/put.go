@@ -43,6 +43,7 @@ func (s *Safe) Put(ctx context.Context, name string, body io.Reader, o PutOption
 	if err := checkName(name); err != nil {
 		return Object{}, err
 	}
+	defer s.noticeRules(s.store.tuned())
 	policy := s.policyFor(name, o.Size, o.Attributes)
 	if err := s.admit(ctx, policy); err != nil {
 		return Object{}, err

@@ -1,8 +1,10 @@
 package safe
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"testing"
@@ -328,4 +330,31 @@ func TestResetWaitsForADrainThatIsEmptyingTheBackend(t *testing.T) {
 	w.restart()
 	b := w.status().Backends[0]
 	w.want(b.Online && !b.Drained && !b.Draining, "got %+v", b)
+}
+
+func TestTuneChangesTheRulesOfAnOpenStore(t *testing.T) {
+	w := newWorld(t, 6)
+	data := content(1, 100_000)
+	w.put("keep/before", data)
+	w.repair()
+	o := w.options
+	o.Code, o.Rules = replica.Code{K: 3, M: 1}, []Rule{{Prefix: "keep/", Policy: policy("keep", on("any", 1, 3))}}
+	// The rules change, and a migration ends, while this write is under way.
+	during := io.MultiReader(bytes.NewReader(data), readerFunc(func() {
+		w.must(w.store.Tune(o))
+		w.repair()
+	}))
+	_, err := w.safe().Put(w.ctx, "keep/during", during, PutOptions{Size: int64(len(data))})
+	w.must(err)
+	w.put("keep/after", data)
+	w.put("other", data)
+	w.want(w.safe().log.Status().Mirrors.Copies == 4, "the log's quorum did not follow the stricter policy")
+	w.repair()
+	for name, code := range map[string]string{"keep/before": "1+3", "keep/during": "1+3", "keep/after": "1+3", "other": "3+1"} {
+		w.wantCodes(name, code)
+		w.wantObject(name, data)
+	}
+
+	o.Rules = []Rule{{Policy: policy("bad", on("any", -1, 3))}}
+	w.want(w.store.Tune(o) != nil && w.store.HasPolicy("keep"), "a bad rule was taken")
 }

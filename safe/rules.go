@@ -52,26 +52,31 @@ func (o Options) policies() ([]replica.Policy, error) {
 func (s *Store) HasPolicy(name string) bool { return s.policyNamed(name) != "" }
 
 func (s *Store) policyNamed(name string) string {
-	if i := slices.IndexFunc(s.policies, func(p string) bool { return strings.EqualFold(p, name) }); i >= 0 {
-		return s.policies[i]
+	return s.tuned().policyNamed(name)
+}
+
+func (t *tuning) policyNamed(name string) string {
+	if i := slices.IndexFunc(t.names, func(p string) bool { return strings.EqualFold(p, name) }); i >= 0 {
+		return t.names[i]
 	}
 	return ""
 }
 
 // policyFor takes an object of unknown (negative) size for a large one.
 func (s *Store) policyFor(safe, name string, size int64, storageClass string) string {
-	if policy := s.policyNamed(storageClass); policy != "" {
+	t := s.tuned()
+	if policy := t.policyNamed(storageClass); policy != "" {
 		return policy
 	}
 	if size < 0 {
 		size = math.MaxInt64
 	}
-	for _, rule := range s.options.Rules {
+	for _, rule := range t.Rules {
 		if rule.matches(safe, name, size) {
 			return rule.Policy.Name
 		}
 	}
-	return s.policyNamed(defaultPolicy)
+	return t.policyNamed(defaultPolicy)
 }
 
 func (s *Safe) policyFor(name string, size int64, a Attributes) string {
@@ -79,7 +84,7 @@ func (s *Safe) policyFor(name string, size int64, a Attributes) string {
 }
 
 // policies returns those that the safe's objects can have. A storage class can pick any.
-func (s *Safe) policies() []string { return s.store.policies }
+func (s *Safe) policies() []string { return s.store.tuned().names }
 
 // Explain says how an object of that name and size would be stored now.
 func (s *Store) Explain(safe, name string, size int64) replica.Plan {

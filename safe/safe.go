@@ -39,6 +39,8 @@ type Safe struct {
 	pinning sync.RWMutex
 	// quorumChecked is the pool's generation when the quorum was last found high enough.
 	quorumChecked atomic.Uint64
+	// overtaken is set when the rules have changed under a write or a migration, which must then start again.
+	overtaken atomic.Bool
 }
 
 func newKeys(ring *seal.Keyring) *atomic.Pointer[seal.Keyring] {

@@ -20,6 +20,8 @@ type Status struct {
 	// LostObjects are up to 1,000 that cannot be read now, as SAFE/NAME.
 	LostObjects []string `json:"lost_objects"`
 	Gateways    int      `json:"gateways"` // that share the index
+	// Mended counts the segments that this gateway has repaired since it started.
+	Mended int64 `json:"mended"`
 	// Found is false while no log of this owner has been seen or started.
 	Found    bool     `json:"found"`
 	ReadOnly string   `json:"read_only"` // why, if it is
@@ -38,12 +40,19 @@ func (s Status) Degraded() bool {
 // Status probes the backends and judges everything by what is then known. It
 // does not look for missing shards; Audit does.
 func (s *Store) Status(ctx context.Context) (Status, error) {
-	s.replica.Probe(ctx)
+	for _, store := range append([]*Store{s}, s.activeGuests()...) {
+		store.replica.Probe(ctx)
+	}
+	return s.KnownStatus(ctx)
+}
+
+// KnownStatus is Status by what is known already. It asks no backend.
+func (s *Store) KnownStatus(ctx context.Context) (Status, error) {
 	survey, err := s.replica.Survey(ctx)
 	if err != nil {
 		return Status{}, err
 	}
-	status := Status{Segments: survey.Health, Safes: len(s.Safes()), Tolerance: survey.Tolerance, Notices: []string{}}
+	status := Status{Segments: survey.Health, Safes: len(s.Safes()), Tolerance: survey.Tolerance, Mended: s.replica.Mended(), Notices: []string{}}
 	status.Found = s.host != nil || s.state.log.Status().Seq > 0
 	for _, g := range s.groups() {
 		for _, ignored := range g.report.Load().Ignored {
@@ -53,7 +62,7 @@ func (s *Store) Status(ctx context.Context) (Status, error) {
 	status.ReadOnly, status.Problems = s.logProblems()
 	s.addFleet(&status)
 	planned := 0
-	for _, policy := range s.policies {
+	for _, policy := range s.tuned().names {
 		plan := s.replica.Explain(policy, 0)
 		status.Policies, planned = append(status.Policies, plan), max(planned, plan.Tolerance)
 	}

@@ -22,7 +22,7 @@ type Store struct {
 	options  Options
 	identity ed25519.PrivateKey
 	me       MemberID
-	policies []string
+	tuning   atomic.Pointer[tuning] // in place of options, for all that Tune changes
 	db       *index.DB
 	replica  *replica.Store
 	log      *slog.Logger
@@ -83,6 +83,12 @@ func (s *Store) Attach(specs ...replica.BackendSpec) {
 		s.replica.Attach(spec)
 	}
 }
+
+// ReplaceBackend gives an attached Location another driver, or other labels and prices.
+func (s *Store) ReplaceBackend(spec replica.BackendSpec) { s.replica.Replace(spec) }
+
+// Detach stops using the backend at a Location. What it holds stays there, and counts as offline.
+func (s *Store) Detach(location string) { s.replica.Detach(location) }
 
 // Close releases the index. Requests and Run must have ended.
 func (s *Store) Close() error {

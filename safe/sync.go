@@ -150,7 +150,7 @@ func (s *Store) AcceptLoss(ctx context.Context) error {
 		return errors.New("no log of this owner was found, so there is nothing to continue")
 	}
 	accept := func(safe *Safe) error {
-		return safe.named(safe.log.AcceptLoss(ctx, func() replica.MirrorSet { return s.replica.ChooseOnlineMirrors(safe.policies()) }))
+		return safe.named(safe.log.AcceptLoss(ctx, s.replica.ChooseOnlineMirrors))
 	}
 	if err := accept(s.state); err != nil {
 		return err

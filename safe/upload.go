@@ -179,7 +179,7 @@ func (s *Safe) tryComplete(ctx context.Context, name, id string, o CompleteOptio
 	if err := s.admit(ctx, policy); err != nil {
 		return Object{}, err
 	}
-	if len(s.store.policies) > 1 {
+	if len(s.policies()) > 1 {
 		if _, err := s.moveContents(ctx, contentsOf(v.Body.Slices), destination{policy: policy, mayNarrow: true}); err != nil {
 			return Object{}, err
 		}

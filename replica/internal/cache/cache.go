@@ -7,6 +7,7 @@ package cache
 
 import (
 	"container/list"
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,18 +15,20 @@ import (
 	"time"
 )
 
-// A Cache is bounded in size and age. A nil Cache holds nothing.
+// A Cache is bounded in size and age.
 type Cache struct {
-	dir    string
-	limit  int64
-	maxAge time.Duration
-	now    func() time.Time
+	dir string
+	now func() time.Time
 
 	mu     sync.Mutex
+	limit  int64
+	maxAge time.Duration
 	used   int64
 	byUse  list.List // of *file, least recently used first
 	byName map[string]*list.Element
 }
+
+var errTooLarge = errors.New("the blob is larger than the cache")
 
 type file struct {
 	name    string
@@ -36,9 +39,6 @@ type file struct {
 // Open returns the cache in dir, with what an earlier run left there. A limit
 // of 0 turns it off, and a maxAge of 0 sets no age.
 func Open(dir string, limit int64, maxAge time.Duration, now func() time.Time) (*Cache, error) {
-	if limit <= 0 {
-		return nil, os.RemoveAll(dir)
-	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
@@ -53,7 +53,7 @@ func Open(dir string, limit int64, maxAge time.Duration, now func() time.Time) (
 		}
 	}
 	slices.SortFunc(files, func(a, b *file) int { return a.created.Compare(b.created) })
-	c := &Cache{dir: dir, limit: limit, maxAge: maxAge, now: now, byName: map[string]*list.Element{}}
+	c := &Cache{dir: dir, limit: max(0, limit), maxAge: maxAge, now: now, byName: map[string]*list.Element{}}
 	for _, f := range files {
 		c.add(f)
 	}
@@ -61,9 +61,17 @@ func Open(dir string, limit int64, maxAge time.Duration, now func() time.Time) (
 	return c, nil
 }
 
+// Limit changes the bounds that Open was given.
+func (c *Cache) Limit(limit int64, maxAge time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.limit, c.maxAge = max(0, limit), maxAge
+	c.evict()
+}
+
 // Read fills dst with whatever lies at offset, and says whether it could.
 func (c *Cache) Read(name string, offset int64, dst []byte) bool {
-	if c == nil || !c.touch(name) {
+	if !c.touch(name) {
 		return false
 	}
 	f, err := os.Open(filepath.Join(c.dir, name))
@@ -77,9 +85,6 @@ func (c *Cache) Read(name string, offset int64, dst []byte) bool {
 
 // Write keeps a range of a blob of that size. A failure is only a later miss.
 func (c *Cache) Write(name string, size, offset int64, data []byte) {
-	if c == nil || size > c.limit {
-		return
-	}
 	if f, err := c.open(name, size); err == nil {
 		_, _ = f.WriteAt(data, offset)
 		_ = f.Close()
@@ -88,9 +93,6 @@ func (c *Cache) Write(name string, size, offset int64, data []byte) {
 
 // Expire removes the files that are too old.
 func (c *Cache) Expire() {
-	if c == nil {
-		return
-	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, element := range c.byName {
@@ -104,6 +106,9 @@ func (c *Cache) Expire() {
 func (c *Cache) open(name string, size int64) (*os.File, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if size > c.limit {
+		return nil, errTooLarge
+	}
 	if _, ok := c.byName[name]; !ok {
 		c.add(&file{name, size, c.now()})
 	}
@@ -135,7 +140,12 @@ func (c *Cache) expired(element *list.Element) bool {
 
 func (c *Cache) add(f *file) {
 	c.byName[f.name] = c.byUse.PushBack(f)
-	for c.used += f.size; c.used > c.limit; {
+	c.used += f.size
+	c.evict()
+}
+
+func (c *Cache) evict() {
+	for c.used > c.limit {
 		c.remove(c.byUse.Front())
 	}
 }

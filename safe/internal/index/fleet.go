@@ -32,8 +32,8 @@ type FleetOptions struct {
 	URL string
 	// Lease is how long the others wait for this gateway when it falls silent. 0 is ten seconds.
 	Lease time.Duration
-	// Rules is a digest of the settings that all gateways should agree on.
-	Rules []byte
+	// Rules returns a digest of the settings that all gateways should agree on.
+	Rules func() []byte
 	// Lost is called when this gateway has a new lease after the others gave it
 	// up for dead, and so may have collected what it had pinned.
 	Lost func()
@@ -164,7 +164,7 @@ func (f *Fleet) renew(ctx context.Context, c *conn) error {
 	}
 	lease := replica.NewID()
 	err := c.exec(ctx, "INSERT INTO gateways SELECT ?, ?, now() + make_interval(secs => ?), ?, ?, 0, '' FROM fleet",
-		lease[:], f.process, f.Lease.Seconds(), blob(string(f.Rules)), f.serving.Load())
+		lease[:], f.process, f.Lease.Seconds(), f.Rules(), f.serving.Load())
 	if err != nil {
 		return err
 	}
@@ -205,7 +205,7 @@ func (f *Fleet) OnDuty(job string) bool {
 // Gateways counts those with a lease, and those of them whose rules are not this one's.
 func (f *Fleet) Gateways() (all, differing int) {
 	for _, g := range *f.roll.Load() {
-		if all++; g.serving && !bytes.Equal(g.rules, f.Rules) {
+		if all++; g.serving && !bytes.Equal(g.rules, f.Rules()) {
 			differing++
 		}
 	}

@@ -118,7 +118,7 @@ func exercise(t *testing.T, db *DB) (tx *Tx, queries []string) {
 
 // PostgreSQL plans a statement once, and here while its tables are empty.
 func TestNoStatementScansATableOnPostgreSQL(t *testing.T) {
-	db, err := OpenFleet(t.Context(), FleetOptions{URL: testserver.StartPostgres(t, "fsync=off").URL})
+	db, err := OpenFleet(t.Context(), FleetOptions{URL: testserver.StartPostgres(t, "fsync=off").URL, Rules: func() []byte { return []byte{1} }})
 	if err != nil {
 		t.Fatal(err)
 	}

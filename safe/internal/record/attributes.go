@@ -15,7 +15,8 @@ type Attributes struct {
 	Checksum     Checksum          `cbor:"8,keyasint,omitzero"`
 	Retention    Retention         `cbor:"9,keyasint,omitzero"`
 	LegalHold    bool              `cbor:"10,keyasint,omitempty"`
-	Expires      time.Time         `cbor:"11,keyasint,omitzero"` // when the version is deleted, once no lock holds it
+	Expires      time.Time         `cbor:"11,keyasint,omitzero"`  // when the version is deleted, once no lock holds it
+	ImportedFrom string            `cbor:"12,keyasint,omitempty"` // which object elsewhere this is a copy of, in the importer's words
 }
 
 // A Grant is one line of an access control list.
