@@ -91,7 +91,7 @@ func (r *reader) backendFields(b *Backend) []field {
 		{"concurrency", number(&b.Concurrency, between(0, 1024))},
 		{"bandwidth", number(&b.Bandwidth, parseBandwidth)},
 		{"audit_budget", number(&b.AuditBudget, parseMoney)},
-		{"endpoint", only(text(&b.Endpoint, parseEndpoint), S3, GCS)},
+		{"endpoint", only(text(&b.Endpoint, ParseServiceURL), S3, GCS)},
 		{"region", only(text(&b.Region, trimmed), S3)},
 		{"access_key", only(text(&b.AccessKey, trimmed), S3)},
 		{"secret_key", only(text(&b.SecretKey, trimmed), S3)},
@@ -110,7 +110,8 @@ func parseBandwidth(text string) (int64, error) {
 	return ParseSize(strings.TrimSuffix(plain(text), "/s"))
 }
 
-func parseEndpoint(text string) (string, error) {
+// ParseServiceURL reads the endpoint of an S3 or GCS service.
+func ParseServiceURL(text string) (string, error) {
 	if text = strings.TrimSpace(text); text == "" {
 		return "", nil
 	}

@@ -25,7 +25,11 @@ type Config struct {
 	Lending Lending
 	// S3Domain is the host name under which buckets are virtual hosts.
 	S3Domain string
-	// MaxRequests caps the S3 requests in progress. Zero means the default.
+	// AdminHosts are further host names under which the admin address is reached.
+	AdminHosts []string
+	// Webhook is a URL that is told when the data's health changes.
+	Webhook Secret
+	// MaxRequests caps the requests in progress at the S3 address, and at the content address.
 	MaxRequests int
 	// Memory is the budget for buffers, in bytes. Zero means the default.
 	Memory int64
@@ -50,6 +54,8 @@ type Care struct {
 	CollectGrace     time.Duration // before unreferenced data is deleted
 	OfflineGrace     time.Duration // before an offline backend's shards are rebuilt
 	AbandonedUploads time.Duration // before an unfinished upload is aborted
+	AuditEvery       time.Duration // the pace of AuditNormal
+	ScrubEvery       time.Duration // in which every byte is read once
 }
 
 // Cache bounds the disk cache of ciphertext.
@@ -62,8 +68,9 @@ type Cache struct {
 func Default() Config {
 	return Config{
 		S3: "127.0.0.1:9000", Admin: "127.0.0.1:9201", Content: "127.0.0.1:8080", P2P: Off,
-		Care:  Care{CollectGrace: day, OfflineGrace: time.Hour, AbandonedUploads: week},
-		Cache: Cache{Size: 1 << 30, MaxAge: week},
+		MaxRequests: 1024,
+		Care:        Care{CollectGrace: day, OfflineGrace: time.Hour, AbandonedUploads: week, AuditEvery: 10 * time.Minute, ScrubEvery: 30 * day},
+		Cache:       Cache{Size: 1 << 30, MaxAge: week},
 	}
 }
 

@@ -3,8 +3,10 @@ package config
 import (
 	"errors"
 	"fmt"
+	"net/url"
 	"path/filepath"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 
@@ -66,6 +68,8 @@ func (r *reader) rootFields(c *Config) []field {
 		{"tls_key", r.path(&c.TLSKey)},
 		{"lend", number(&c.Lend, ParseSize)},
 		{"s3_domain", text(&c.S3Domain, parseHostName)},
+		{"admin_hosts", r.list(maxTags, appendText(&c.AdminHosts, parseHostName))},
+		{"webhook", text(&c.Webhook, parseWebhook)},
 		{"max_requests", number(&c.MaxRequests, between(1, 1_000_000))},
 		{"memory", number(&c.Memory, parseMemory)},
 		{"index", text(&c.Index, ParseIndex)},
@@ -76,6 +80,8 @@ func (r *reader) rootFields(c *Config) []field {
 			field{"collect_grace", number(&c.Care.CollectGrace, ParseDuration)},
 			field{"offline_grace", number(&c.Care.OfflineGrace, ParseDuration)},
 			field{"abandoned_uploads", number(&c.Care.AbandonedUploads, positive(ParseDuration))},
+			field{"audit_every", number(&c.Care.AuditEvery, atLeast(10*time.Second))},
+			field{"scrub_every", number(&c.Care.ScrubEvery, atLeast(time.Hour))},
 		)},
 		{"cache", r.table(
 			field{"size", number(&c.Cache.Size, ParseSize)},
@@ -93,6 +99,25 @@ func parseMemory(text string) (int64, error) {
 		err = fmt.Errorf("must be at least %dMiB", minMemory>>20)
 	}
 	return size, err
+}
+
+func atLeast(least time.Duration) func(string) (time.Duration, error) {
+	return func(text string) (time.Duration, error) {
+		duration, err := ParseDuration(text)
+		if err == nil && duration < least {
+			err = fmt.Errorf("must be at least %s", formatDuration(least))
+		}
+		return duration, err
+	}
+}
+
+// parseWebhook never quotes the URL, which is often all the secret there is.
+func parseWebhook(text string) (Secret, error) {
+	text = strings.TrimSpace(text)
+	if u, err := url.Parse(text); text != "" && (err != nil || u.Scheme != "http" && u.Scheme != "https" || !isHost(u.Hostname())) {
+		return "", errors.New("must be an https:// or http:// URL")
+	}
+	return Secret(text), nil
 }
 
 func parseHostName(text string) (string, error) {

@@ -38,6 +38,7 @@ func TestEveryKey(t *testing.T) {
 		S3: "0.0.0.0:9000", Admin: Off, Content: "[::1]:8080", P2P: ":4001", Code: Code{4, 2},
 		TLSCert: filepath.Join(folder, "tls/cert.pem"), TLSKey: filepath.Join(folder, "tls/key.pem"),
 		Lend: 500e9, S3Domain: "s3.example.com", MaxRequests: 200, Memory: 512 << 20,
+		AdminHosts: []string{"console.example.com"}, Webhook: "https://hooks.example/" + secret,
 		Network: Network{
 			Alias: "Café NAS", Admission: "open", WorkBits: 10, NoRelay: true, MDNS: true, PassphraseFile: filepath.Join(folder, "node.pass"),
 			Announce: []netip.AddrPort{netip.MustParseAddrPort("192.0.2.7:4001")},
@@ -46,7 +47,7 @@ func TestEveryKey(t *testing.T) {
 				{Range: netip.MustParsePrefix("192.168.1.0/24")}, {Range: netip.MustParsePrefix("2001:db8::1/128")},
 			},
 		},
-		Care:  Care{48 * time.Hour, 30 * time.Minute, 336 * time.Hour},
+		Care:  Care{48 * time.Hour, 30 * time.Minute, 336 * time.Hour, 5 * time.Minute, 168 * time.Hour},
 		Cache: Cache{0, 24 * time.Hour},
 		Backends: []Backend{
 			{

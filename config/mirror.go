@@ -35,7 +35,7 @@ func ParseForeign(kind Kind, location, endpoint string) (Backend, error) {
 		err = errors.New("its location is not of its kind")
 	}
 	if err == nil && (kind == S3 || kind == GCS) {
-		b.Endpoint, err = parseEndpoint(endpoint)
+		b.Endpoint, err = ParseServiceURL(endpoint)
 	}
 	return b, err
 }

@@ -18,24 +18,52 @@ const byteOrderMark = "\uFEFF"
 // no byte-order mark. The file may be UTF-8, or UTF-16 in either byte order,
 // with or without a mark. Errors name the file and never quote its content.
 func Read(path string, limit int64) (string, error) {
+	text, _, err := ReadWithStyle(path, limit)
+	return text, err
+}
+
+// A Style is how a file was saved. The zero value is plain UTF-8.
+type Style struct {
+	order        binary.ByteOrder // nil for UTF-8
+	marked, crlf bool
+}
+
+// ReadWithStyle is Read for a file that will be written back.
+func ReadWithStyle(path string, limit int64) (string, Style, error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return "", err
+		return "", Style{}, err
 	}
 	defer file.Close()
 	raw, err := io.ReadAll(io.LimitReader(file, limit+1))
 	if err != nil {
-		return "", err
+		return "", Style{}, err
 	}
 	if int64(len(raw)) > limit {
-		return "", fmt.Errorf("%s: larger than the limit of %d bytes; is it the right file?", path, limit)
+		return "", Style{}, fmt.Errorf("%s: larger than the limit of %d bytes; is it the right file?", path, limit)
 	}
 	text, whole := decode(raw)
 	if !whole {
-		return "", fmt.Errorf("%s:%d: this line is not UTF-8 or UTF-16 text; save the file as UTF-8",
+		return "", Style{}, fmt.Errorf("%s:%d: this line is not UTF-8 or UTF-16 text; save the file as UTF-8",
 			path, 1+strings.Count(text, "\n"))
 	}
-	return text, nil
+	bare := Style{order: utf16Order(raw)}
+	return text, Style{bare.order, bytes.HasPrefix(raw, bare.Encode(byteOrderMark)), bytes.Contains(raw, bare.Encode("\r\n"))}, nil
+}
+
+// Encode turns text as Read returns it into a file of this style.
+func (s Style) Encode(text string) []byte {
+	if s.crlf {
+		text = strings.ReplaceAll(text, "\n", "\r\n")
+	}
+	if s.marked {
+		text = byteOrderMark + text
+	}
+	if s.order == nil {
+		return []byte(text)
+	}
+	raw, _ := binary.Append(nil, s.order, utf16.Encode([]rune(text))) // It fails only on a type of no fixed size.
+	return raw
 }
 
 // decode returns the clean text up to the first thing that is not text.

@@ -44,6 +44,9 @@ type Value struct {
 
 	depth  int
 	origin origin
+	// start and end are the offsets of an assigned value. For the root and a
+	// table with a header, end is where the last expression in it ends.
+	start, end int
 }
 
 // origin is what made a table or list, which decides what may add to it.
@@ -104,6 +107,7 @@ func Parse(text string) (*Value, *Error) {
 		if err != nil {
 			return nil, err
 		}
+		table.end = b.parsed
 	}
 	if err := b.parser.Error(); err != nil {
 		return nil, b.syntaxError(err, table)
@@ -184,6 +188,11 @@ func (b *builder) assign(table *Value, node *unstable.Node) *Error {
 	if value.Kind != "" {
 		return setTwice(value, line)
 	}
+	for parts := node.Key(); parts.Next(); {
+		value.start = int(parts.Node().Raw.Offset + parts.Node().Raw.Length)
+	}
+	value.end = int(node.Raw.Offset + node.Raw.Length)
+	value.start = value.end - len(strings.TrimLeft(b.text[value.start:value.end], " \t="))
 	return b.fill(value, node.Value())
 }
 
