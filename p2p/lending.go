@@ -120,6 +120,9 @@ func (n *Node) tendLoans(ctx context.Context, period time.Duration) error {
 	return n.lender.Tend(ctx, period, n.owner, contacts)
 }
 
+// MaxQuota bounds a quota and an allowance, in bytes.
+const MaxQuota = lending.MaxQuota
+
 // ChangeLimits changes what a running node offers. A quota below what is used
 // refuses new blobs, and deletes none. change must not use the Node.
 func (n *Node) ChangeLimits(change func(*Limits)) error {

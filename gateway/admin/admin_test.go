@@ -56,7 +56,7 @@ func newFixture(t *testing.T, versioning safe.Versioning) fixture {
 	must(t, store.Sync(t.Context()))
 	_, err = store.CreateSafe(t.Context(), "files", safe.Settings{Versioning: versioning})
 	must(t, err)
-	handler := New(Options{Token: "token", Node: loneNode{}, Store: store})
+	handler := New(Options{Token: "token", Node: loneNode{}, Store: store, Live: func() Live { return Live{} }})
 	return fixture{t, serve(t, handler), store, handler}
 }
 

@@ -18,7 +18,7 @@ const (
 
 // bench returns a handler that runs one at a time: two would slow each other,
 // and take each other's blobs for leftovers.
-func (a *api) bench() http.Handler {
+func (a *api) bench() answer {
 	var running sync.Mutex
 	return reply(func(r *http.Request) (replica.Measurement, error) {
 		p := paramsOf(r)

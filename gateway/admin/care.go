@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/p2cstore/p2cstore/gateway/keys"
+	"github.com/p2cstore/p2cstore/internal/durability"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
@@ -26,7 +27,7 @@ func (a *api) repair(r *http.Request) (safe.RepairReport, error) {
 func (a *api) collect(r *http.Request) (safe.CollectReport, error) {
 	p := paramsOf(r)
 	options := safe.CollectOptions{
-		Grace: p.duration("grace", a.CollectGrace), DryRun: p.flag("dry_run"), DiscardForks: p.flag("discard_forks"),
+		Grace: p.duration("grace", a.Live().CollectGrace), DryRun: p.flag("dry_run"), DiscardForks: p.flag("discard_forks"),
 	}
 	if p.err != nil {
 		return safe.CollectReport{}, p.err
@@ -42,22 +43,43 @@ func (a *api) collect(r *http.Request) (safe.CollectReport, error) {
 	return report, err
 }
 
-func (a *api) plan(r *http.Request) (replica.Plan, error) {
+func (a *api) plan(r *http.Request) (Explanation, error) {
 	p := paramsOf(r)
 	size := p.size("size")
 	if p.err != nil {
-		return replica.Plan{}, p.err
+		return Explanation{}, p.err
 	}
 	in, err := a.Store.Safe(p.Get("safe"))
 	if err == nil && in.Joined() {
-		return replica.Plan{}, refuse(http.StatusConflict, "your policies do not apply in the joined safe %q; `p2cstore stat` shows how a file lies there", in.Name())
+		return Explanation{}, refuse(http.StatusConflict, "your policies do not apply in the joined safe %q; `p2cstore stat` shows how a file lies there", in.Name())
 	}
 	if err == nil && !p.Has("size") {
 		if object, err := in.Stat(r.Context(), p.Get("name"), ""); err == nil {
 			size = object.Size
 		}
 	}
-	return a.Store.Explain(p.Get("safe"), p.Get("name"), size), nil
+	return withLoss(a.Store.Explain(p.Get("safe"), p.Get("name"), size)), nil
+}
+
+// An Explanation is how a file would be stored, and how likely it would be lost.
+type Explanation struct {
+	replica.Plan
+	// Loss is nil if nothing could be stored.
+	Loss *Loss `json:"loss,omitempty"`
+}
+
+// A Loss is a YearlyChance, with its StandardError and the FailuresPerYear and RepairHours that it assumes.
+type Loss = durability.Estimate
+
+func withLoss(plan replica.Plan) Explanation {
+	var layouts []durability.Layout
+	for _, layout := range plan.Layouts {
+		layouts = append(layouts, durability.Layout{Needed: layout.Needed, ShardsByDomain: layout.Domains})
+	}
+	if len(layouts) == 0 {
+		return Explanation{Plan: plan}
+	}
+	return Explanation{plan, new(durability.Simulate(layouts, durability.Usual()))}
 }
 
 // done is the reply of a request that has no result.

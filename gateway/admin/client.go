@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -10,7 +11,6 @@ import (
 	"net/url"
 	"strconv"
 
-	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -61,6 +61,12 @@ func (c *Client) do(ctx context.Context, method, path string, query url.Values, 
 		return nil, errors.New("the gateway answered " + response.Status + "; restart it if it is another version of p2cstore")
 	}
 	return nil, refusal
+}
+
+func withBody(body []byte) func(*http.Request) {
+	return func(request *http.Request) {
+		request.Body, request.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
+	}
 }
 
 func exchange[T any](ctx context.Context, c *Client, method, path string, query url.Values, prepare func(*http.Request)) (T, error) {
@@ -116,12 +122,12 @@ func (c *Client) Collect(ctx context.Context, request CollectRequest) (safe.Coll
 
 // Explain says how an object would be stored. A negative size stands for that
 // of the object, or zero if there is none.
-func (c *Client) Explain(ctx context.Context, safeName, name string, size int64) (replica.Plan, error) {
+func (c *Client) Explain(ctx context.Context, safeName, name string, size int64) (Explanation, error) {
 	query := url.Values{"safe": {safeName}, "name": {name}}
 	if size >= 0 {
 		query.Set("size", strconv.FormatInt(size, 10))
 	}
-	return call[replica.Plan](ctx, c, http.MethodGet, "/policy", query)
+	return call[Explanation](ctx, c, http.MethodGet, "/policy", query)
 }
 
 // CheckBackend puts, gets, lists and deletes a test blob.

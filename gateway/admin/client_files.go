@@ -15,11 +15,23 @@ import (
 	"strconv"
 )
 
-func (r Ref) query() url.Values { return url.Values{"ref": {r.Text}, "safe": {r.Safe}} }
+func (r Ref) query() url.Values {
+	query := url.Values{"ref": {r.Text}, "safe": {r.Safe}}
+	if r.Version != "" {
+		query.Set("version", r.Version)
+	}
+	return query
+}
 
 // Safes lists the safes by name.
 func (c *Client) Safes(ctx context.Context) ([]SafeInfo, error) {
 	return call[[]SafeInfo](ctx, c, http.MethodGet, "/safes", nil)
+}
+
+// EnsureSafe makes a plain safe, unless one of that name exists.
+func (c *Client) EnsureSafe(ctx context.Context, name string) error {
+	_, err := call[SafeDetails](ctx, c, http.MethodPut, "/safes", url.Values{"safe": {name}})
+	return err
 }
 
 // List returns a page of the files whose names start with prefix. after is

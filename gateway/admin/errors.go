@@ -35,7 +35,7 @@ func explain(err error) *Error {
 	switch {
 	case errors.As(err, &known):
 		status = known.Status
-	case errors.Is(err, safe.ErrBadName), errors.Is(err, safe.ErrTooLarge), errors.Is(err, keys.ErrInvalid), errors.Is(err, names.ErrInvalid):
+	case errors.Is(err, safe.ErrBadName), errors.Is(err, safe.ErrBadVersion), errors.Is(err, safe.ErrTooLarge), errors.Is(err, keys.ErrInvalid), errors.Is(err, names.ErrInvalid):
 		status = http.StatusBadRequest
 	case errors.Is(err, safe.ErrWrongHash), errors.Is(err, safe.ErrWrongSize):
 		status, advice = http.StatusUnprocessableEntity, "it changed while it was read, and nothing was stored"

@@ -40,13 +40,13 @@ type Account struct {
 	InDebtSeconds    int64 `json:"in_debt_seconds"`
 }
 
-func (a *api) withLender(answer func(Lender, *http.Request) (Lending, error)) http.Handler {
+func (a *api) withLender(respond func(Lender, *http.Request) (Lending, error)) answer {
 	return reply(func(r *http.Request) (Lending, error) {
 		lender, ok := a.Node.(Lender)
 		if !ok {
 			return Lending{}, refuse(http.StatusNotImplemented, "this node cannot lend space")
 		}
-		return answer(lender, r)
+		return respond(lender, r)
 	})
 }
 

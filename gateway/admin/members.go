@@ -148,9 +148,7 @@ func (c *Client) Access(ctx context.Context, safeName string, id safe.MemberID, 
 
 // Join opens an access string. An empty name is the one that the string gives.
 func (c *Client) Join(ctx context.Context, access, name string) (SafeDetails, error) {
-	return exchange[SafeDetails](ctx, c, http.MethodPost, "/joined", url.Values{"name": {name}}, func(request *http.Request) {
-		request.Body, request.ContentLength = io.NopCloser(strings.NewReader(access)), int64(len(access))
-	})
+	return exchange[SafeDetails](ctx, c, http.MethodPost, "/joined", url.Values{"name": {name}}, withBody([]byte(access)))
 }
 
 // Leave forgets a joined safe.

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -20,7 +19,7 @@ type Name struct {
 }
 
 func (a *api) describeName(name names.Name, err error) (Name, error) {
-	return Name{name, a.ContentURL + "/name/" + name.Owner + "/" + name.Name}, err
+	return Name{name, a.Addresses.Content + "/name/" + name.Owner + "/" + name.Name}, err
 }
 
 func (a *api) showName(r *http.Request) (Name, error) {
@@ -105,7 +104,5 @@ func (c *Client) ImportName(ctx context.Context, name names.Name) (Name, error) 
 	if err != nil {
 		return Name{}, err
 	}
-	return exchange[Name](ctx, c, http.MethodPut, "/name", nil, func(request *http.Request) {
-		request.Body, request.ContentLength = io.NopCloser(bytes.NewReader(document)), int64(len(document))
-	})
+	return exchange[Name](ctx, c, http.MethodPut, "/name", nil, withBody(document))
 }

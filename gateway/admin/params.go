@@ -49,4 +49,6 @@ func (p *params) duration(name string, absent time.Duration) time.Duration {
 	return value
 }
 
-func (p *params) ref() Ref { return Ref{Text: p.Get("ref"), Safe: p.Get("safe")} }
+func (p *params) ref() Ref {
+	return Ref{Text: p.Get("ref"), Safe: p.Get("safe"), Version: p.Get("version")}
+}

@@ -67,9 +67,32 @@ func (a *api) publish(r *http.Request) (result Published, _ error) {
 	err := a.withCopy(r.Context(), paramsOf(r).ref(), func(found match) error {
 		made, err := a.library.Publish(r.Context(), found.copy())
 		found.sum = made.SHA256[:]
-		result = Published{found.file(), made.V0, made.V1, a.ContentURL + content.Node{File: made.SHA256}.Path()}
+		result = Published{found.file(), made.V0, made.V1, a.Addresses.Content + content.Node{File: made.SHA256}.Path()}
 		return err
 	})
+	return result, err
+}
+
+// A publicity says whether a file is published, and where.
+type publicity struct {
+	Published bool   `json:"published"`
+	URL       string `json:"url"`
+}
+
+// isPublished reads no content, so it does not know of a file that was stored without its hash.
+func (a *api) isPublished(r *http.Request) (result publicity, _ error) {
+	matches, _, err := a.resolve(r.Context(), paramsOf(r).ref())
+	if err != nil {
+		return result, err
+	}
+	sum, err := parseHash(matches[0].file().SHA256)
+	if err != nil {
+		return result, nil //nolint:nilerr // It has no hash.
+	}
+	node := content.Node{File: content.Hash(sum)}
+	if result.Published, err = a.library.IsPublished(r.Context(), node); result.Published {
+		result.URL = a.Addresses.Content + node.Path()
+	}
 	return result, err
 }
 
@@ -87,7 +110,7 @@ func (a *api) unpublish(r *http.Request) (Unpublished, error) {
 }
 
 func (a *api) describeReference(reference content.Reference) Reference {
-	return Reference{reference, a.ContentURL + "/ref/" + reference.ID}
+	return Reference{reference, a.Addresses.Content + "/ref/" + reference.ID}
 }
 
 func (a *api) refer(r *http.Request) (result Reference, _ error) {

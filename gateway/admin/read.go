@@ -9,7 +9,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"mime"
 	"net/http"
+	"path"
 	"strconv"
 
 	"github.com/p2cstore/p2cstore/safe"
@@ -20,7 +22,6 @@ const (
 	fileHeader = "P2cstore-File"
 	// errorTrailer says why the content ended early, as a quoted string.
 	errorTrailer = "P2cstore-Error"
-	pageSize     = 1000
 )
 
 func (a *api) safes(*http.Request) ([]SafeInfo, error) {
@@ -29,26 +30,6 @@ func (a *api) safes(*http.Request) ([]SafeInfo, error) {
 		list = append(list, SafeInfo{Name: in.Name(), Created: in.Created()})
 	}
 	return list, nil
-}
-
-func (a *api) list(r *http.Request) (Page, error) {
-	p := paramsOf(r)
-	in, err := a.safe(p.Get("safe"))
-	if err != nil {
-		return Page{}, err
-	}
-	listed, err := in.List(r.Context(), safe.ListOptions{Prefix: p.Get("prefix"), After: p.Get("after"), Limit: pageSize})
-	if err != nil {
-		return Page{}, err
-	}
-	var page Page
-	for _, object := range listed.Items {
-		page.Files = append(page.Files, describe(in, object))
-	}
-	if listed.Truncated {
-		page.Next = listed.Next
-	}
-	return page, nil
 }
 
 func (a *api) stat(r *http.Request) (Details, error) {
@@ -109,9 +90,10 @@ func sendContent(w http.ResponseWriter, r *http.Request, file File, reader io.Re
 	}
 	w.Header().Set(fileHeader, base64.StdEncoding.EncodeToString(described))
 	w.Header().Set(contentType, "application/octet-stream")
+	w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": path.Base(file.Name)}))
 	// A client that reads trailers is told why a transfer failed. Any other
 	// sees a body that is shorter than promised.
-	readsTrailers := r.Header.Get("TE") == "trailers"
+	readsTrailers := r.Header.Get("TE") == "trailers" && r.Header.Get("Sec-Fetch-Mode") == "" // Firefox says so, and shows none.
 	if readsTrailers {
 		w.Header().Set("Trailer", errorTrailer)
 	} else {

@@ -72,6 +72,8 @@ func (a *api) locate(ctx context.Context, ref Ref) (*match, content.Node, error)
 		ok = ok && noSafe != nil && (!isFile || len(path.Below) == 0)
 	}
 	switch {
+	case ok && ref.Version != "":
+		return nil, content.Node{}, refuse(http.StatusBadRequest, "a version goes with SAFE/NAME, and not with a hash")
 	case ok:
 		node, err := a.library.Resolve(ctx, path)
 		if errors.Is(err, content.ErrNotFound) {
@@ -83,7 +85,7 @@ func (a *api) locate(ctx context.Context, ref Ref) (*match, content.Node, error)
 	case ref.Safe != "" && ref.Safe != first:
 		return nil, content.Node{}, refuse(http.StatusBadRequest, "%q is not in the safe %q; leave out --safe", ref.Text, ref.Safe)
 	}
-	found, err := a.byName(ctx, first, rest)
+	found, err := a.byName(ctx, first, rest, ref.Version)
 	return &found, content.Node{}, err
 }
 
@@ -110,7 +112,7 @@ func (a *api) safe(name string) (*safe.Safe, error) {
 	return in, err
 }
 
-func (a *api) byName(ctx context.Context, safeName, name string) (match, error) {
+func (a *api) byName(ctx context.Context, safeName, name, version string) (match, error) {
 	in, err := a.safe(safeName)
 	if err != nil {
 		if _, notHash := parseHash(name); notHash == nil {
@@ -118,7 +120,7 @@ func (a *api) byName(ctx context.Context, safeName, name string) (match, error) 
 		}
 		return match{}, err
 	}
-	object, err := lookUp(ctx, in, name, "")
+	object, err := lookUp(ctx, in, name, version)
 	if err != nil {
 		return match{}, err
 	}

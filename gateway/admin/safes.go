@@ -22,6 +22,8 @@ type SafeDetails struct {
 	// Role is this owner's. It is empty after a removal.
 	Role    safe.Role `json:"role"`
 	Members int       `json:"members"`
+	// Versioned says whether a write keeps the version before it.
+	Versioned bool `json:"versioned"`
 
 	Description string `json:"description"`
 	Relaxed     bool   `json:"relaxed"`
@@ -39,6 +41,7 @@ func describeSafe(in *safe.Safe) SafeDetails {
 	m, members := in.Manifest(), in.Members()
 	return SafeDetails{
 		SafeInfo: SafeInfo{in.Name(), in.Created()}, Creator: members[0].ID, Joined: in.Joined(), Role: in.Role(), Members: len(members),
+		Versioned:   in.Settings().Versioning == safe.VersioningEnabled,
 		Description: m.Description, Relaxed: m.Relaxed, WatchEvery: m.WatchEvery.Seconds(), ReplicaEvery: m.ReplicaEvery.Seconds(),
 		AppendOnly: m.AppendOnly, MaxAge: m.MaxAge.Seconds(), MaxSize: m.MaxSize, Compress: m.Compress, Previews: in.MakesPreviews(),
 	}
@@ -100,18 +103,18 @@ func (p *params) checkManifest(was safe.Manifest) error {
 }
 
 // inSafe turns a function of the safe that a request names into a handler.
-func inSafe[T any](a *api, answer func(context.Context, *safe.Safe, *params) (T, error)) http.Handler {
-	return a.withStore(reply(func(r *http.Request) (result T, _ error) {
+func inSafe[T any](a *api, respond func(context.Context, *safe.Safe, *params) (T, error)) answer {
+	return reply(func(r *http.Request) (result T, _ error) {
 		p := paramsOf(r)
 		in, err := a.safe(p.Get("safe"))
 		if err != nil {
 			return result, err
 		}
-		if result, err = answer(r.Context(), in, p); err != nil {
+		if result, err = respond(r.Context(), in, p); err != nil {
 			err = fmt.Errorf("safe %s: %w", in.Name(), err)
 		}
 		return result, err
-	}))
+	})
 }
 
 func (a *api) createSafe(r *http.Request) (SafeDetails, error) {
@@ -138,6 +141,14 @@ func setManifest(ctx context.Context, in *safe.Safe, p *params) (SafeDetails, er
 		return SafeDetails{}, err
 	}
 	err := in.SetManifest(ctx, p.changeManifest)
+	return describeSafe(in), err
+}
+
+func keepVersions(ctx context.Context, in *safe.Safe, _ *params) (SafeDetails, error) {
+	err := in.Configure(ctx, func(settings *safe.Settings) error {
+		settings.Versioning = safe.VersioningEnabled
+		return nil
+	})
 	return describeSafe(in), err
 }
 

@@ -23,6 +23,8 @@ type Node interface {
 	RemovePeer(ctx context.Context, removal Removal) ([]Peer, error)
 	// Status probes the backends. It is also called after each change to one.
 	Status(ctx context.Context) (Status, error)
+	// KnownStatus asks no backend. It is called every few seconds.
+	KnownStatus(ctx context.Context) (Status, error)
 }
 
 // Lending is the space that a node keeps for others.
@@ -46,6 +48,10 @@ type Status struct {
 	// LendOnly is set by a node that has no store of its own.
 	LendOnly bool     `json:"lend_only"`
 	Lending  *Lending `json:"lending,omitempty"`
+	// OnOneDisk is set if every backend is a folder, and all lie on one disk.
+	OnOneDisk bool `json:"on_one_disk"`
+	// KeySaved says whether the recovery key has a copy elsewhere, by the user's word.
+	KeySaved bool `json:"key_saved"`
 	// Warnings name risks that are no fault, such as a key with no second copy.
 	Warnings []string `json:"warnings"`
 }
@@ -110,7 +116,9 @@ func describe(in *safe.Safe, object safe.Object) File {
 // A Page is part of a listing, in the order of names.
 type Page struct {
 	Files []File `json:"files"`
-	// Next continues the listing. It is empty on the last page.
+	// Folders end in a slash. They are listed only if asked for.
+	Folders []string `json:"folders"`
+	// Next continues the listing. It is empty on the last page; a search may have empty ones before that.
 	Next string `json:"next"`
 }
 
@@ -119,6 +127,8 @@ type Ref struct {
 	Text string
 	// Safe, if set, is the only safe in which to look for a hash.
 	Safe string
+	// Version, if set, is one of a SAFE/NAME in place of the latest. Only reads take it.
+	Version string
 }
 
 // An Upload describes content that is being stored.

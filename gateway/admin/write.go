@@ -80,25 +80,42 @@ func (a *api) add(r *http.Request) (Stored, error) {
 		return Stored{}, err
 	}
 	p := paramsOf(r)
-	in, err := a.Store.Safe(p.Get("safe"))
-	if errors.Is(err, safe.ErrNoSafe) {
-		in, err = a.Store.CreateSafe(r.Context(), p.Get("safe"), safe.Settings{Owner: keys.Root})
-	}
-	if errors.Is(err, safe.ErrSafeExists) {
-		in, err = a.Store.Safe(p.Get("safe"))
-	}
+	in, err := a.safeToFill(r.Context(), p.Get("safe"))
 	if err != nil {
-		return Stored{}, fmt.Errorf("make the safe %q: %w", p.Get("safe"), err)
-	}
-	// Any account may take a free name first, and could then delete what lands there.
-	if owner := in.Settings().Owner; in.Name() == DefaultSafe && owner != "" && owner != keys.Root {
-		return Stored{}, refuse(http.StatusConflict, "the safe %q belongs to the account %q; name another with --safe", in.Name(), owner)
+		return Stored{}, err
 	}
 	if in.Manifest().AppendOnly && !options.Expires.IsZero() {
 		return Stored{}, refuse(http.StatusBadRequest, "nothing expires in the append-only safe %q; leave out --ttl", in.Name())
 	}
 	w := write{in: in, name: p.Get("name")}
 	return w.run(r.Context(), r.Body, options)
+}
+
+func (a *api) ensureSafe(r *http.Request) (SafeDetails, error) {
+	in, err := a.safeToFill(r.Context(), paramsOf(r).Get("safe"))
+	if err != nil {
+		return SafeDetails{}, err
+	}
+	return describeSafe(in), nil
+}
+
+// safeToFill makes the safe if need be.
+func (a *api) safeToFill(ctx context.Context, name string) (*safe.Safe, error) {
+	in, err := a.Store.Safe(name)
+	if errors.Is(err, safe.ErrNoSafe) {
+		in, err = a.Store.CreateSafe(ctx, name, safe.Settings{Owner: keys.Root})
+	}
+	if errors.Is(err, safe.ErrSafeExists) {
+		in, err = a.Store.Safe(name)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("make the safe %q: %w", name, err)
+	}
+	// Any account may take a free name first, and could then delete what lands there.
+	if owner := in.Settings().Owner; in.Name() == DefaultSafe && owner != "" && owner != keys.Root {
+		return nil, refuse(http.StatusConflict, "the safe %q belongs to the account %q; name another with --safe", in.Name(), owner)
+	}
+	return in, nil
 }
 
 func (a *api) update(r *http.Request) (Stored, error) {

@@ -1,7 +1,6 @@
 package content
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -13,14 +12,15 @@ import (
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/gateway/content/names"
 	"github.com/p2cstore/p2cstore/gateway/keys"
+	"github.com/p2cstore/p2cstore/internal/limit"
+	"github.com/p2cstore/p2cstore/internal/requestid"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
 const (
-	contentType        = "Content-Type"
-	cacheControl       = "Cache-Control"
-	defaultMaxRequests = 1024
+	contentType  = "Content-Type"
+	cacheControl = "Cache-Control"
 	// patience is how long a client may take over one read or write.
 	patience = time.Minute
 )
@@ -37,17 +37,29 @@ type Options struct {
 	Logger      *slog.Logger
 }
 
-type handler struct {
-	Options
-	requests chan struct{} // a semaphore
+// Handler is the content address. It sets its own deadlines for slow clients.
+// Give it an origin of its own, since it serves what users wrote.
+type Handler struct {
+	door *handler
 }
 
-// New returns the handler of the content address. It sets its own deadlines for
-// slow clients. Give it an origin of its own, since it serves what users wrote.
-func New(options Options) http.Handler {
-	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
-	return &handler{options, make(chan struct{}, cmp.Or(max(options.MaxRequests, 0), defaultMaxRequests))}
+type handler struct {
+	Options
+	requests limit.Requests
 }
+
+// New returns the handler of the content address.
+func New(options Options) *Handler {
+	options.Logger = requestid.Logger(options.Logger)
+	h := &Handler{&handler{Options: options}}
+	h.SetMaxRequests(options.MaxRequests)
+	return h
+}
+
+// SetMaxRequests changes Options.MaxRequests while the handler serves.
+func (h *Handler) SetMaxRequests(most int) { h.door.requests.Set(most) }
+
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) { h.door.ServeHTTP(w, r) }
 
 func (h *handler) ServeHTTP(client http.ResponseWriter, r *http.Request) {
 	w := pacedWriter{client, http.NewResponseController(client)}
@@ -59,13 +71,12 @@ func (h *handler) ServeHTTP(client http.ResponseWriter, r *http.Request) {
 	setCommonHeaders(w.Header())
 
 	var err error
-	select {
-	case h.requests <- struct{}{}:
-		defer func() { <-h.requests }()
+	if h.requests.Enter() {
+		defer h.requests.Leave()
 		if err = h.Library.store.Refresh(r.Context()); err == nil {
 			err = h.route(w, r)
 		}
-	default:
+	} else {
 		err = refuse(http.StatusServiceUnavailable, "too many requests at once; try again")
 	}
 	if err != nil {
@@ -151,7 +162,7 @@ func (h *handler) explain(r *http.Request, err error) refusal {
 		return refusal{http.StatusBadRequest, err.Error()}
 	}
 	if r.Context().Err() == nil {
-		h.Logger.Warn("a request at the content address failed", "error", err) // Its path may be a secret.
+		h.Logger.WarnContext(r.Context(), "a request at the content address failed", "error", err) // Its path may be a secret.
 	}
 	if errors.Is(err, replica.ErrUnavailable) || errors.Is(err, backends.ErrFull) || errors.Is(err, safe.ErrReadOnly) {
 		return refusal{http.StatusServiceUnavailable, "too few backends are in reach or have room; try again later"}

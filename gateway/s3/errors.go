@@ -67,7 +67,7 @@ func (r *request) logFailure(err error) {
 	if code == s3err.InternalError && r.ctx.Err() == nil || code == s3err.ServiceUnavailable {
 		level = slog.LevelError
 	}
-	r.logger.Log(r.ctx, level, "S3 request failed", "request", r.id, "method", r.http.Method,
+	r.logger.Log(r.ctx, level, "S3 request failed", "method", r.http.Method,
 		"bucket", r.bucketName, "key", r.key, "code", code.Name(), "error", err)
 }
 

@@ -6,9 +6,7 @@ package s3
 
 import (
 	"cmp"
-	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"net/http"
 	"slices"
 	"strings"
@@ -19,15 +17,16 @@ import (
 	"github.com/p2cstore/p2cstore/gateway/keys"
 	"github.com/p2cstore/p2cstore/gateway/s3/internal/auth"
 	"github.com/p2cstore/p2cstore/gateway/s3/internal/s3err"
+	"github.com/p2cstore/p2cstore/internal/limit"
+	"github.com/p2cstore/p2cstore/internal/requestid"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
 const (
-	defaultMaxRequests = 1024
-	cachedBuckets      = 1024
-	ownerDocuments     = 8 // large ones in memory at once
-	guestDocuments     = 4
-	defaultPatience    = 30 * time.Second
+	cachedBuckets   = 1024
+	ownerDocuments  = 8 // large ones in memory at once
+	guestDocuments  = 4
+	defaultPatience = 30 * time.Second
 )
 
 // Options configures a Handler. The zero value works.
@@ -52,7 +51,8 @@ type Handler struct {
 	buckets  *lru.Cache[string, *bucket]
 	patience time.Duration // how long a client may take over one quantum of a body
 
-	requests, ownerDocuments, guestDocuments chan struct{} // semaphores
+	requests                       limit.Requests
+	ownerDocuments, guestDocuments chan struct{} // semaphores
 }
 
 // New returns the S3 API of store, for the keys on ring.
@@ -63,38 +63,41 @@ func New(store *safe.Store, ring *keys.Ring, options Options) *Handler {
 	}
 	slices.SortFunc(domains, func(a, b string) int { return len(b) - len(a) })
 	buckets, _ := lru.New[string, *bucket](cachedBuckets) // fails only for a size below one
-	return &Handler{
+	h := &Handler{
 		store: store,
 		ring:  ring,
 		verifier: auth.NewVerifier(func(accessKey string) (string, bool) {
 			key, ok := ring.Lookup(accessKey)
 			return key.SecretKey, ok
 		}),
-		logger:         cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+		logger:         requestid.Logger(options.Logger),
 		domains:        domains,
 		routes:         routes(),
 		buckets:        buckets,
 		patience:       defaultPatience,
-		requests:       make(chan struct{}, cmp.Or(max(options.MaxRequests, 0), defaultMaxRequests)),
 		ownerDocuments: make(chan struct{}, ownerDocuments),
 		guestDocuments: make(chan struct{}, guestDocuments),
 	}
+	h.SetMaxRequests(options.MaxRequests)
+	return h
 }
 
+// SetMaxRequests changes Options.MaxRequests while the handler serves.
+func (h *Handler) SetMaxRequests(most int) { h.requests.Set(most) }
+
 func (h *Handler) ServeHTTP(w http.ResponseWriter, req *http.Request) {
-	r := &request{Handler: h, http: req, ctx: req.Context(), header: req.Header, now: time.Now(), id: fmt.Sprintf("%016X", rand.Uint64())}
+	r := &request{Handler: h, http: req, header: req.Header, now: time.Now()}
+	r.ctx, r.id = requestid.Ensure(req.Context())
 	r.client.begin(w, req, h.patience)
 	defer r.client.end()
 	r.set("X-Amz-Request-Id", r.id)
 
-	select {
-	case h.requests <- struct{}{}:
-		defer func() { <-h.requests }()
-	default:
+	if !h.requests.Enter() {
 		r.set("Retry-After", "1")
 		r.fail(s3err.SlowDown)
 		return
 	}
+	defer h.requests.Leave()
 	defer r.releaseDocument()
 	if err := r.serve(); err != nil {
 		r.fail(err)

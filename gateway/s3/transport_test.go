@@ -178,10 +178,10 @@ func TestAReaderThatStopsLosesItsPlace(t *testing.T) {
 	answer, err := http.ReadResponse(w.answers, nil)
 	must(t, err)
 	defer answer.Body.Close()
-	for range cap(g.handler.requests) { // all places are free only once the GET has been dropped
-		select {
-		case g.handler.requests <- struct{}{}:
-		case <-time.After(time.Minute):
+	for free, deadline := 0, time.Now().Add(time.Minute); free < 2; time.Sleep(10 * time.Millisecond) { // all places are free only once the GET has been dropped
+		if g.handler.requests.Enter() {
+			free++
+		} else if time.Now().After(deadline) {
 			t.Fatal("the GET still holds its place")
 		}
 	}

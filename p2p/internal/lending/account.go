@@ -101,14 +101,17 @@ func (l *Lender) limits() Limits {
 	return Limits{Quota: l.store.quota, Upload: l.upload.limit(), Download: l.download.limit(), Allowance: l.store.allowance}
 }
 
+// MaxQuota keeps sums of bytes from overflowing.
+const MaxQuota int64 = 1 << 60
+
 // ChangeLimits takes effect at once, and deletes nothing.
 func (l *Lender) ChangeLimits(change func(*Limits)) error {
 	l.store.mu.Lock()
 	defer l.store.mu.Unlock()
 	limits := l.limits()
 	change(&limits)
-	if limits.Quota < 0 || limits.Allowance < 0 || max(limits.Quota, limits.Allowance) > 1<<60 {
-		return fmt.Errorf("a quota or an allowance must be from 0 to %d bytes", int64(1<<60))
+	if limits.Quota < 0 || limits.Allowance < 0 || max(limits.Quota, limits.Allowance) > MaxQuota {
+		return fmt.Errorf("a quota or an allowance must be from 0 to %d bytes", MaxQuota)
 	}
 	for _, rate := range []int64{limits.Upload, limits.Download} {
 		if rate != 0 && rate < minRate {

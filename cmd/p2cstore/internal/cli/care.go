@@ -125,20 +125,19 @@ func (a *app) policy() *cobra.Command {
 		safeName, name := splitPath(args[0])
 		bytes := int64(-1)
 		size.applyTo(&bytes)
-		plan, err := ask(ctx, a, needConfigured, func(client *admin.Client, ctx context.Context) (replica.Plan, error) {
+		plan, err := ask(ctx, a, needConfigured, func(client *admin.Client, ctx context.Context) (admin.Explanation, error) {
 			return client.Explain(ctx, safeName, name, bytes)
 		})
 		if err != nil {
 			return err
 		}
-		report := withLoss(plan)
-		return ui.Show(&a.console, report, func(t *ui.Text) {
+		return ui.Show(&a.console, plan, func(t *ui.Text) {
 			t.Row("Policy", plan.Policy)
 			for _, layout := range plan.Layouts {
 				t.Row("Layout", fmt.Sprintf("%s on %s: %s", layout.Code, layout.On, strings.Join(layout.Backends, ", ")))
 			}
 			t.Row("Redundancy", survives(plan.Tolerance))
-			printLoss(t, report.Loss)
+			printLoss(t, plan.Loss)
 			t.Row("Writes", fmt.Sprintf("%s; they need a tolerance of %d", choose(plan.Writable, "accepted", "refused"), plan.MinTolerance))
 			t.Row("Space", fmt.Sprintf("%.2f times the size", plan.Overhead))
 			t.Row("Monthly cost", fmt.Sprintf(choose(plan.MonthlyCost > 0 && plan.MonthlyCost < 0.1, "%.6f", "%.2f"), plan.MonthlyCost))

@@ -56,7 +56,7 @@ type app struct {
 	console              ui.Console
 	homeFlag, configFlag string
 	indexFlag            string
-	verbose              bool
+	verbose, jsonLogs    bool
 	inShell              bool
 	// listenBriefly is set by a command that needs an address for peers.
 	listenBriefly overlay
@@ -70,14 +70,18 @@ type app struct {
 
 // Main runs a command line and returns its exit status.
 func Main(args []string) int {
-	stops := []os.Signal{syscall.SIGTERM}
-	if !signal.Ignored(syscall.SIGHUP) {
-		stops = append(stops, syscall.SIGHUP)
-	}
-	ctx, stop := untilSignal(context.Background(), stops...)
+	ctx, stop := untilSignal(context.Background(), syscall.SIGTERM)
 	defer stop()
 	a := app{console: ui.Console{In: os.Stdin, Out: os.Stdout, Err: os.Stderr}}
 	return a.execute(ctx, args)
+}
+
+// withHangUp adds the signal of a closed terminal, unless nohup has switched that off.
+func withHangUp(signals ...os.Signal) []os.Signal {
+	if signal.Ignored(syscall.SIGHUP) {
+		return signals
+	}
+	return append(signals, syscall.SIGHUP)
 }
 
 // untilSignal ends a context at the first signal, and lets a second one kill.
@@ -135,14 +139,23 @@ func (a *app) start() (err error) {
 	return nil
 }
 
-// run makes an action a command that Ctrl-C cancels.
+// run makes an action a command that Ctrl-C or a hang-up cancels.
 func (a *app) run(act action) func(*cobra.Command, []string) error {
+	return a.runUntil(withHangUp(os.Interrupt), act)
+}
+
+// runDaemon is run for a command that takes a hang-up to mean a reload.
+func (a *app) runDaemon(act action) func(*cobra.Command, []string) error {
+	return a.runUntil([]os.Signal{os.Interrupt}, act)
+}
+
+func (a *app) runUntil(signals []os.Signal, act action) func(*cobra.Command, []string) error {
 	return func(command *cobra.Command, args []string) error {
 		if err := a.start(); err != nil {
 			return err
 		}
 		_, a.command, _ = strings.Cut(command.CommandPath(), " ")
-		ctx, stop := untilSignal(command.Context(), os.Interrupt)
+		ctx, stop := untilSignal(command.Context(), signals...)
 		defer stop()
 		err := act(ctx, args)
 		if ctx.Err() != nil && (errors.Is(err, ctx.Err()) || errors.Is(err, context.Cause(ctx))) {
@@ -155,6 +168,9 @@ func (a *app) run(act action) func(*cobra.Command, []string) error {
 func (a *app) logger(level slog.Level) *slog.Logger {
 	if a.verbose {
 		level = slog.LevelDebug
+	}
+	if a.jsonLogs {
+		return slog.New(slog.NewJSONHandler(a.console.Err, &slog.HandlerOptions{Level: level}))
 	}
 	return slog.New(slog.NewTextHandler(a.console.Err, &slog.HandlerOptions{Level: level}))
 }
@@ -186,14 +202,15 @@ Exit status: 0 fine, 1 failed, 2 usage or configuration, 3 degraded or lost.`,
 	a.indexFlag = inherited
 	flags.BoolVar(&a.console.JSON, "json", a.console.JSON, "print the result as one JSON value")
 	flags.BoolVarP(&a.verbose, "verbose", "v", a.verbose, "log details to stderr")
+	flags.BoolVar(&a.jsonLogs, "log-json", a.jsonLogs, "write each line of the log as JSON")
 	for _, group := range []struct {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Running:", []*cobra.Command{a.serve(), a.demo(), a.shell(), a.version()}},
-		{"Files:", []*cobra.Command{a.add(), a.get(), a.update(), a.delete(), a.ls(), a.stat(), a.share(), a.unshare()}},
+		{"Running:", []*cobra.Command{a.serve(), a.consoleLink(), a.config(), a.demo(), a.shell(), a.version()}},
+		{"Files:", []*cobra.Command{a.add(), a.get(), a.update(), a.delete(), a.ls(), a.stat(), a.share(), a.unshare(), a.importBucket()}},
 		{"Publishing:", []*cobra.Command{a.publish(), a.unpublish(), a.name(), a.reference()}},
-		{"Care:", []*cobra.Command{a.status(), a.health(), a.audit(), a.repair(), a.gc(), a.recover(), a.recoveryKey(), a.index(), a.backend(), a.policy(), a.bench(), a.key()}},
+		{"Care:", []*cobra.Command{a.status(), a.doctor(), a.health(), a.audit(), a.repair(), a.gc(), a.recover(), a.recoveryKey(), a.index(), a.backend(), a.policy(), a.bench(), a.key()}},
 		{"Peers and members:", []*cobra.Command{a.invite(), a.lend(), a.lending(), a.peers(), a.id(), a.safe()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
@@ -202,6 +219,7 @@ Exit status: 0 fine, 1 failed, 2 usage or configuration, 3 degraded or lost.`,
 			root.AddCommand(command)
 		}
 	}
+	root.AddCommand(a.manual())
 	return root
 }
 

@@ -99,6 +99,24 @@ func (a *app) noteWait() {
 	a.console.Note("Waiting for another p2cstore process to finish with %s...", a.home)
 }
 
+// running returns a client of the node that serves the home, or nil. It opens nothing.
+func (a *app) running(ctx context.Context) *admin.Client {
+	if holder, ok := a.home.Holder(); ok {
+		return reach(ctx, holder)
+	}
+	return nil
+}
+
+// askRunning is ask for what only a running node can answer.
+func askRunning[T any](ctx context.Context, a *app, question func(*admin.Client, context.Context) (T, error)) (answer T, _ error) {
+	client := a.running(ctx)
+	if client == nil {
+		return answer, fmt.Errorf("no node answers on the home %s; start one with `p2cstore serve` or `p2cstore lend`", a.home)
+	}
+	defer client.Close()
+	return question(client, ctx)
+}
+
 // reach returns a client of the holder, or nil if it does not answer.
 func reach(ctx context.Context, holder home.Holder) *admin.Client {
 	ctx, cancel := context.WithTimeout(ctx, reachTimeout)
@@ -147,11 +165,17 @@ func (a *app) direct(ctx context.Context, needs need, use func(*admin.Client) er
 func (a *app) loadSettings(overlays []overlay) (node.Settings, error) {
 	settings, err := node.LoadSettings(a.home, a.configFlag)
 	settings.AccessKey, settings.SecretKey = os.Getenv(accessKeyVariable), os.Getenv(secretKeyVariable)
-	for _, overlay := range append([]overlay{a.chooseIndex}, overlays...) {
-		if err == nil {
-			err = overlay(&settings)
-		}
+	if err != nil {
+		return settings, err
 	}
+	err = settings.Overlay(func(s *node.Settings) error {
+		for _, overlay := range append([]overlay{a.chooseIndex}, overlays...) {
+			if err := overlay(s); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 	return settings, err
 }
 

@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 
@@ -64,7 +63,7 @@ refuses new blobs, and deletes nothing of trusted owners.`,
 		}
 		err := a.askLender(ctx, func(c *admin.Client, ctx context.Context) (admin.Lending, error) { return c.ChangeLending(ctx, change) })
 		if err == nil {
-			a.console.Note("This lasts until the node stops. To keep it, change the node's flags or config.toml too.")
+			a.console.Note("This lasts until the node stops. `p2cstore config set` also saves a change.")
 		}
 		return err
 	})
@@ -109,13 +108,10 @@ func (a *app) health() *cobra.Command {
 		Example: `  p2cstore health --home /data`,
 		Args:    arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			if holder, ok := a.home.Holder(); ok {
-				if client := reach(ctx, holder); client != nil {
-					client.Close()
-					return ui.Show(&a.console, result{true}, func(t *ui.Text) { t.Line("ok") })
-				}
+			if _, err := askRunning(ctx, a, (*admin.Client).ID); err != nil {
+				return err
 			}
-			return errors.New("no node answers on the home " + string(a.home) + "; start one with `p2cstore serve` or `p2cstore lend`")
+			return ui.Show(&a.console, result{true}, func(t *ui.Text) { t.Line("ok") })
 		}),
 	}
 }

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"log/slog"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/spf13/cobra"
@@ -58,7 +60,7 @@ func storeFlags(command *cobra.Command) overlay {
 func doorFlags(command *cobra.Command) overlay {
 	defaults := config.Default()
 	s3 := flag(command, "s3", config.ParseAddress, "`ADDR` of the S3 API, or off (default "+defaults.S3+")")
-	api := flag(command, "admin", config.ParseAddress, "`ADDR` of /api/v1, /healthz and /readyz, or off (default "+defaults.Admin+")")
+	api := flag(command, "admin", config.ParseAddress, "`ADDR` of the console, /api/v1 and /metrics, or off (default "+defaults.Admin+")")
 	content := flag(command, "content", config.ParseAddress, "`ADDR` for published files and the IPFS routes, or off (default "+defaults.Content+")")
 	cert := flag(command, "tls-cert", verbatim, "serve HTTPS with the certificate chain in this PEM `FILE`")
 	key := flag(command, "tls-key", verbatim, "PEM `FILE` of the certificate's private key")
@@ -101,7 +103,8 @@ A BACKEND is a folder or a URL (s3://, gs://, webdav://, webdavs://, sftp://).
 The home remembers it. With no backend at all, a folder in the home is used.
 
 The first start makes the recovery key, and prints the root S3 credentials.
-P2CSTORE_ACCESS_KEY and P2CSTORE_SECRET_KEY replace those.
+P2CSTORE_ACCESS_KEY and P2CSTORE_SECRET_KEY replace those. They also log in to
+the console at the admin address. SIGHUP reloads the config file and certificate.
 
 With --index, several gateways serve one store. Give each further one a home of
 its own, the same backends, and --recovery-key.`,
@@ -115,7 +118,7 @@ its own, the same backends, and --recovery-key.`,
 		lend.applyTo(&s.Lend)
 		return nil
 	}, joinFlag(command), lendingFlags(command)}
-	command.RunE = a.run(func(ctx context.Context, _ []string) error {
+	command.RunE = a.runDaemon(func(ctx context.Context, _ []string) error {
 		if (os.Getenv(accessKeyVariable) == "") != (os.Getenv(secretKeyVariable) == "") {
 			a.console.Note("warning: only one of %s and %s is set, so neither is used", accessKeyVariable, secretKeyVariable)
 		}
@@ -152,7 +155,7 @@ port that it picks and then keeps.`,
 		}
 		return nil
 	}, joinFlag(command), lendingFlags(command)}
-	command.RunE = a.run(func(ctx context.Context, _ []string) error { return a.hold(ctx, overlays, nil) })
+	command.RunE = a.runDaemon(func(ctx context.Context, _ []string) error { return a.hold(ctx, overlays, nil) })
 	return command
 }
 
@@ -165,6 +168,9 @@ func listenAnywhere(s *node.Settings) error {
 
 // hold runs a node until a signal comes. owner is nil unless the user gave a key.
 func (a *app) hold(ctx context.Context, overlays []overlay, owner *safe.RecoveryKey) (err error) {
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP)
+	defer signal.Stop(hangUps)
 	if err := a.prepareHome(overlays); err != nil {
 		return err
 	}
@@ -183,6 +189,7 @@ func (a *app) hold(ctx context.Context, overlays []overlay, owner *safe.Recovery
 		return err
 	}
 	defer doors.Close()
+	doors.Reload = hangUps
 	var founded bool
 	if owner != nil {
 		founded, err = a.home.Adopt(*owner, home.Adopted)
@@ -275,7 +282,9 @@ func (a *app) announce(ctx context.Context, opened *node.Node, doors *node.Doors
 			t.Line("  export AWS_SECRET_ACCESS_KEY=%s", cmp.Or(root.SecretKey, `"$`+secretKeyVariable+`"`))
 			t.Line("  aws --endpoint-url %s s3 mb s3://my-bucket", report.S3)
 		}
-		t.Line("")
+		if t.Line(""); report.Admin != "" {
+			t.Line("The console is at %s; `p2cstore console` prints a link that logs you in.", report.Admin)
+		}
 		t.Line("Ready. Ctrl-C stops it.")
 	})
 }

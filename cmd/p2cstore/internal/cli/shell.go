@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"github.com/mattn/go-shellwords"
 	"github.com/spf13/cobra"
@@ -36,7 +37,9 @@ a pipe or a file, the exit status is that of the first one that failed.`,
 			if a.inShell {
 				return usage("this is the shell already")
 			}
-			return a.runShell(command.Context())
+			ctx, stop := untilSignal(command.Context(), withHangUp(syscall.SIGTERM)...)
+			defer stop()
+			return a.runShell(ctx)
 		},
 	}
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"runtime"
 	"runtime/debug"
@@ -16,11 +17,15 @@ type version struct {
 	Platform string `json:"platform"`
 }
 
+// release is set by the linker in the builds of `make dist`.
+var release string
+
 func buildVersion() version {
 	v := version{Version: "(devel)", Go: runtime.Version(), Platform: runtime.GOOS + "/" + runtime.GOARCH}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		v.Version = info.Main.Version
 	}
+	v.Version = cmp.Or(release, v.Version)
 	return v
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/p2cstore/p2cstore/backends/s3"
 	"github.com/p2cstore/p2cstore/backends/sftp"
 	"github.com/p2cstore/p2cstore/backends/webdav"
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/disk"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/config"
 	"github.com/p2cstore/p2cstore/replica"
@@ -52,6 +53,7 @@ func (n *Node) harden(bare backends.Backend, limits backends.Limits) backends.Ba
 	return hardened
 }
 
+// spec is called like harden.
 func (n *Node) spec(b config.Backend) (replica.BackendSpec, error) {
 	bare, err := driver(b)
 	if err != nil {
@@ -144,12 +146,23 @@ func isOnline(status safe.Status, location string) bool {
 	return slices.ContainsFunc(status.Backends, func(b replica.BackendStatus) bool { return b.Location == location && b.Online })
 }
 
+// onOneDisk says whether there are backends, and all are folders of one disk.
+func onOneDisk(status safe.Status) bool {
+	inUse := slices.DeleteFunc(slices.Clone(status.Backends), func(b replica.BackendStatus) bool { return b.Drained })
+	return len(inUse) > 0 && !slices.ContainsFunc(inUse, func(b replica.BackendStatus) bool { return !liesOn(inUse[0].Location, b) })
+}
+
+// liesOn does not touch a backend that is offline, as its disk may hang.
+func liesOn(folder string, b replica.BackendStatus) bool {
+	return b.Kind == string(config.Local) && b.Online && disk.Same(b.Location, folder)
+}
+
 // warnings names the risks that are no fault.
 func (n *Node) warnings(status safe.Status) []string {
 	h := n.settings.Home
 	inUse := slices.DeleteFunc(slices.Clone(status.Backends), func(b replica.BackendStatus) bool { return b.Drained })
-	elsewhere := func(b replica.BackendStatus) bool { return b.Kind != string(config.Local) || !h.SharesDisk(b.Location) }
-	var warnings []string
+	elsewhere := func(b replica.BackendStatus) bool { return !liesOn(string(h), b) }
+	warnings := n.pendingChanges()
 	if len(inUse) == 1 {
 		warnings = append(warnings, "with one backend there is no redundancy: if it fails, everything is lost. Give `p2cstore serve` more backends.")
 	}

@@ -13,9 +13,6 @@ import (
 
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/http3"
-
-	"github.com/p2cstore/p2cstore/gateway/admin"
-	"github.com/p2cstore/p2cstore/gateway/content"
 )
 
 const (
@@ -26,21 +23,7 @@ const (
 )
 
 func (n *Node) contentHandler() http.Handler {
-	published := content.New(content.Options{
-		Library: content.Open(n.store), Names: n.names, Keys: n.ring, Owner: n.Owner(),
-		MaxRequests: n.settings.MaxRequests, Logger: n.logger,
-	})
-	return n.withProbes("", func(*http.Request) bool { return true }, published)
-}
-
-// reportForks makes each frozen name a problem of the status.
-func (n *Node) reportForks(ctx context.Context, status *admin.Status) error {
-	frozen, err := n.names.Frozen(ctx)
-	for _, name := range frozen {
-		status.Problems = append(status.Problems, fmt.Sprintf(
-			"the name %s is frozen: your key signed two values for one number; see `p2cstore name show %[1]s`", name))
-	}
-	return err
+	return n.withProbes("", func(*http.Request) bool { return true }, n.content)
 }
 
 // openDoorWithHTTP3 is openDoor, and with TLS takes the same port for UDP too.

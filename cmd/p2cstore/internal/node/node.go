@@ -11,7 +11,8 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"net/http"
+	"net"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -21,11 +22,11 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/links"
 	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/gateway/content"
 	"github.com/p2cstore/p2cstore/gateway/content/names"
 	"github.com/p2cstore/p2cstore/gateway/keys"
 	"github.com/p2cstore/p2cstore/gateway/s3"
 	"github.com/p2cstore/p2cstore/p2p"
-	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -34,10 +35,11 @@ type Node struct {
 	key    safe.RecoveryKey
 	logger *slog.Logger
 	// store, ring, names and s3 are nil if the node only lends.
-	store *safe.Store
-	ring  *keys.Ring
-	names *names.Book
-	s3    *s3.Handler
+	store   *safe.Store
+	ring    *keys.Ring
+	names   *names.Book
+	s3      *s3.Handler
+	content *content.Handler
 	// publisher is nil if the node only lends.
 	publisher *links.Publisher
 	mirrors   *connector
@@ -46,8 +48,14 @@ type Node struct {
 	// catchingUp makes a second caller wait until new lenders are usable.
 	catchingUp sync.Mutex
 
+	// changing makes changes of the settings take turns.
+	changing sync.Mutex
+	frozen   frozenNames
+
 	mu       sync.Mutex
-	settings Settings // only State and arguments change
+	settings Settings // State, arguments and what putInForce sets change
+	pending  []string // saved changes that wait for a restart
+	doors    *Doors   // nil until it serves
 	linking  links.Network
 	drivers  []io.Closer
 	network  *p2p.Node       // nil until there is a peer to talk to
@@ -116,14 +124,11 @@ func (n *Node) openStore(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	n.store, err = safe.Open(ctx, safe.Options{
-		Dir: string(s.Home), Key: n.key, Recover: s.State.HasLog || s.State.Origin != home.Generated,
-		Index: string(s.Index.URL), Lease: s.IndexLease, Now: now,
-		Code: replica.Code(s.Code), Rules: s.rules(),
-		Memory: s.Memory, CacheSize: s.Cache.Size, CacheMaxAge: s.Cache.MaxAge,
-		CollectGrace: s.Care.CollectGrace, OfflineGrace: s.Care.OfflineGrace, AbandonedUploads: s.Care.AbandonedUploads,
-		Connect: n.mirrors.connect, Logger: n.logger,
-	})
+	options := s.tuning()
+	options.Dir, options.Key, options.Recover = string(s.Home), n.key, s.State.HasLog || s.State.Origin != home.Generated
+	options.Index, options.Lease, options.Now = string(s.Index.URL), s.IndexLease, now
+	options.Memory, options.Connect, options.Logger = s.Memory, n.mirrors.connect, n.logger
+	n.store, err = safe.Open(ctx, options)
 	if err != nil {
 		return s.explainOpening(err)
 	}
@@ -156,11 +161,14 @@ func (n *Node) openStore(ctx context.Context) error {
 	access, secret := n.rootCredentials()
 	n.ring = keys.New(n.store, access, secret)
 	n.names = names.Open(n.store, n.key.Identity(), n.logger)
-	options := s3.Options{MaxRequests: s.MaxRequests, Logger: n.logger, Domains: []string{"localhost"}}
+	domains := []string{"localhost"}
 	if s.S3Domain != "" {
-		options.Domains = append(options.Domains, s.S3Domain)
+		domains = append(domains, s.S3Domain)
 	}
-	n.s3 = s3.New(n.store, n.ring, options)
+	n.s3 = s3.New(n.store, n.ring, s3.Options{MaxRequests: s.MaxRequests, Logger: n.logger, Domains: domains})
+	n.content = content.New(content.Options{
+		Library: content.Open(n.store), Names: n.names, Keys: n.ring, Owner: n.Owner(), MaxRequests: s.MaxRequests, Logger: n.logger,
+	})
 	return nil
 }
 
@@ -211,25 +219,6 @@ func (n *Node) Greet() (bool, error) {
 	return true, n.settings.Home.SaveState(n.settings.State)
 }
 
-// Status implements admin.Node. It also forgets the arguments that are no more.
-func (n *Node) Status(ctx context.Context) (admin.Status, error) {
-	status := admin.Status{Owner: n.Owner(), Lending: n.lending(), LendOnly: n.store == nil}
-	if status.LendOnly {
-		return status, nil
-	}
-	if status.Index.Engine = admin.SQLite; n.settings.Index.Shared() {
-		status.Index = admin.Index{Engine: admin.PostgreSQL, Location: n.settings.Index.Location}
-	}
-	var err error
-	status.Status, err = n.survey(ctx)
-	n.creditHoldings(status.Status)
-	status.Lending, status.Warnings = n.lending(), n.warnings(status.Status)
-	if err == nil {
-		err = n.reportForks(ctx, &status)
-	}
-	return status, err
-}
-
 // StartIfEmpty begins a log for an adopted key that has none on any backend.
 func (n *Node) StartIfEmpty(ctx context.Context) error {
 	// In a fleet, a gateway that was given the key may have made the index first.
@@ -247,14 +236,29 @@ func (n *Node) StartIfEmpty(ctx context.Context) error {
 // AcceptLoss makes a store writable that has reached too few of its mirrors.
 func (n *Node) AcceptLoss(ctx context.Context) error { return n.store.AcceptLoss(ctx) }
 
-func (n *Node) adminHandler(doors *Doors) http.Handler {
-	options := admin.Options{Token: doors.Token, Node: n, ContentURL: doors.Content.URL()}
+func (n *Node) adminHandler(doors *Doors) *admin.Handler {
+	options := admin.Options{
+		Token: doors.Token, Node: n, Steward: n, Live: n.live, Logger: n.logger,
+		Addresses: admin.Addresses{S3: doors.S3.URL(), Admin: doors.Admin.URL(), Content: doors.Content.URL()},
+	}
 	if n.store != nil {
 		options.Store, options.Keys, options.Root = n.store, n.ring, n.RootKey()
-		options.CollectGrace = n.settings.Care.CollectGrace
 		options.Links, options.Names = n.publisher, n.names
 		options.Sharing = admin.Sharing{Check: n.checkReach, PassOn: n.passOn}
 		options.BeforeCollect = n.applyLifecycle
 	}
 	return admin.New(options)
+}
+
+func (n *Node) live() admin.Live {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	s := &n.settings
+	listening, _, _ := net.SplitHostPort(s.Admin)
+	machine, _ := os.Hostname() // Without one, there is a name less.
+	hosts := append([]string{listening, machine, machine + ".local"}, s.AdminHosts...)
+	if certificate := n.doors.leaf(); certificate != nil {
+		hosts = append(hosts, certificate.DNSNames...)
+	}
+	return admin.Live{CollectGrace: s.Care.CollectGrace, Hosts: hosts, Webhook: string(s.Webhook)}
 }

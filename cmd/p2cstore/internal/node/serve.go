@@ -2,8 +2,6 @@ package node
 
 import (
 	"context"
-	"crypto/rand"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -14,7 +12,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/p2cstore/p2cstore/config"
 	"github.com/p2cstore/p2cstore/gateway/admin"
 )
 
@@ -27,123 +24,21 @@ const (
 	lifecycleInterval = 15 * time.Minute
 )
 
-// A Door is an address that is being listened on. A nil Door is switched off.
-type Door struct {
-	listener net.Listener
-	// secure is nil for plain HTTP.
-	secure *tls.Config
-	// packets is the same port for HTTP/3, if the door has that.
-	packets net.PacketConn
-}
-
-// URL returns the address with its real port, or "" for a nil Door.
-func (d *Door) URL() string {
-	if d == nil {
-		return ""
-	}
-	if d.secure != nil {
-		return "https://" + d.listener.Addr().String()
-	}
-	return "http://" + d.listener.Addr().String()
-}
-
-func (d *Door) close() {
-	_ = d.listener.Close()
-	if d.packets != nil {
-		_ = d.packets.Close()
-	}
-}
-
-// networkFor narrows tcp or udp for an IPv4 address: Go would take 0.0.0.0 to mean IPv6 too.
-func networkFor(protocol, address string) string {
-	if host, _, _ := net.SplitHostPort(address); net.ParseIP(host).To4() != nil {
-		return protocol + "4"
-	}
-	return protocol
-}
-
-func openDoor(ctx context.Context, address string, secure *tls.Config) (*Door, error) {
-	listener, err := new(net.ListenConfig).Listen(ctx, networkFor("tcp", address), address)
-	if err != nil {
-		return nil, err
-	}
-	if secure != nil {
-		listener = tls.NewListener(listener, secure)
-	}
-	return &Door{listener: listener, secure: secure}, nil
-}
-
-// Doors are all that a node listens on for HTTP.
-type Doors struct {
-	S3, Admin, Content *Door
-	// Commands is where commands reach the node, whatever the others are.
-	Commands *Door
-	// Token admits to the API on Admin and Commands.
-	Token string
-}
-
-// Listen opens the doors. The caller closes them.
-func Listen(ctx context.Context, settings config.Config) (*Doors, error) {
-	var secure *tls.Config
-	if settings.TLSCert != "" {
-		certificate, err := tls.LoadX509KeyPair(settings.TLSCert, settings.TLSKey)
-		if err != nil {
-			return nil, badSetting("load the TLS certificate %s and its key %s: %w", settings.TLSCert, settings.TLSKey, err)
-		}
-		secure = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
-	}
-	doors, err := listenForCommands(ctx)
-	if err != nil {
-		return nil, err
-	}
-	for _, wanted := range []struct {
-		flag, address string
-		door          **Door
-		open          func(context.Context, string, *tls.Config) (*Door, error)
-	}{
-		{"--s3", settings.S3, &doors.S3, openDoor},
-		{"--admin", settings.Admin, &doors.Admin, openDoor},
-		{"--content", settings.Content, &doors.Content, openDoorWithHTTP3},
-	} {
-		if wanted.address == config.Off {
-			continue
-		}
-		if *wanted.door, err = wanted.open(ctx, wanted.address, secure); err != nil {
-			doors.Close()
-			return nil, fmt.Errorf("%w; choose another address with %s HOST:PORT, or %[2]s off", err, wanted.flag)
-		}
-	}
-	return doors, nil
-}
-
-func listenForCommands(ctx context.Context) (*Doors, error) {
-	door, err := openDoor(ctx, "127.0.0.1:0", nil)
-	if err != nil {
-		return nil, fmt.Errorf("listen for commands: %w", err)
-	}
-	return &Doors{Commands: door, Token: rand.Text()}, nil
-}
-
-// Close stops listening.
-func (d *Doors) Close() {
-	for _, door := range []*Door{d.S3, d.Admin, d.Content, d.Commands} {
-		if door != nil {
-			door.close()
-		}
-	}
-}
-
 // Serve answers at the doors and cares for the store until ctx ends. It then
 // lets the requests in progress finish, for a bounded time.
 func (n *Node) Serve(ctx context.Context, doors *Doors) error {
+	n.mu.Lock()
+	n.doors = doors
+	n.mu.Unlock()
 	n.serving.Store(true)
-	content, api := n.contentHandler(), n.adminHandler(doors)
+	api := n.adminHandler(doors)
+	s3, content := api.Measure("s3", n.s3Handler()), api.Measure("content", n.contentHandler())
 	group, ctx := errgroup.WithContext(ctx)
 	if door := doors.Content; door != nil && door.packets != nil {
 		content = advertiseHTTP3(content)
 		group.Go(func() error { return n.answerHTTP3(ctx, door, content) })
 	}
-	for door, handler := range map[*Door]http.Handler{doors.S3: n.s3Handler(), doors.Admin: api, doors.Content: content, doors.Commands: api} {
+	for door, handler := range map[*Door]http.Handler{doors.S3: s3, doors.Admin: api, doors.Content: content, doors.Commands: api.ForCommands()} {
 		if door != nil {
 			group.Go(func() error { return n.answer(ctx, door, handler, drainTimeout) })
 		}
@@ -153,7 +48,9 @@ func (n *Node) Serve(ctx context.Context, doors *Doors) error {
 	group.Go(func() error { return n.passTickets(ctx) })
 	care.Go(func() { n.tendCredit(ctx) })
 	care.Go(func() { n.tendNotes(ctx) })
+	care.Go(func() { n.tendSettings(ctx, doors.Reload, api.Announce) })
 	if n.store != nil {
+		care.Go(func() { api.Run(ctx) })
 		care.Go(func() { n.store.Run(ctx) })
 		care.Go(func() { n.publisher.Run(ctx) })
 		care.Go(func() { n.tendLifecycle(ctx) })
@@ -169,7 +66,7 @@ func (n *Node) WithClient(ctx context.Context, use func(*admin.Client) error) er
 	}
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	served := make(chan error, 1)
-	go func() { served <- n.answer(ctx, doors.Commands, n.adminHandler(doors), 0) }()
+	go func() { served <- n.answer(ctx, doors.Commands, n.adminHandler(doors).ForCommands(), 0) }()
 	client := admin.NewClient(doors.Commands.URL(), doors.Token)
 	err = use(client)
 	client.Close()

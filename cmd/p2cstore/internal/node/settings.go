@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -46,6 +47,10 @@ type Settings struct {
 	// moving opens Index whatever the home remembers, and leaves that as it is.
 	moving, keepPassword bool
 
+	// flags is what a command has laid over the file, and asked is what that came to.
+	flags func(*Settings) error
+	asked config.Config
+
 	fileCode  config.Code
 	arguments []argument
 }
@@ -67,17 +72,53 @@ func LoadSettings(h home.Home, configFile string) (Settings, error) {
 	if err := s.loadConfig(configFile); err != nil {
 		return Settings{}, err
 	}
+	err = s.recall()
+	return s, err
+}
+
+// Overlay applies a command's flags, now and whenever the file is read again.
+func (s *Settings) Overlay(flags func(*Settings) error) error {
+	err := flags(s)
+	s.flags, s.asked = flags, s.Config
+	return err
+}
+
+// File returns the path of the config file, which need not exist.
+func (s *Settings) File() string { return cmp.Or(s.State.Config, s.Home.ConfigFile()) }
+
+// over returns the settings that the same command would have with another config file.
+func (s *Settings) over(file config.Config) (Settings, error) {
+	next := Settings{Config: file, Home: s.Home, State: s.State}
+	err := next.recall()
+	if err == nil && s.flags != nil {
+		err = next.Overlay(s.flags)
+	}
+	return next, err
+}
+
+// reread is over for the file as it is now.
+func (s *Settings) reread() (Settings, error) {
+	file := Settings{Home: s.Home, State: s.State}
+	if err := file.loadConfig(""); err != nil {
+		return Settings{}, err
+	}
+	return s.over(file.Config)
+}
+
+// recall adds what the home remembers to a config file.
+func (s *Settings) recall() error {
 	s.fileCode = s.Code
-	s.chooseCode(state.Code)
-	for _, remembered := range state.Backends {
+	s.chooseCode(s.State.Code)
+	s.asked = s.Config
+	for _, remembered := range s.State.Backends {
 		backend, err := config.ParseBackend(string(remembered.URL))
 		if err != nil {
-			return Settings{}, badSetting("the remembered backend %s: %w", remembered.Name, err)
+			return badSetting("the remembered backend %s: %w", remembered.Name, err)
 		}
 		backend.Name = remembered.Name
 		s.addArgument(argument{backend, remembered.ID})
 	}
-	return s, nil
+	return nil
 }
 
 func (s *Settings) loadConfig(named string) (err error) {
@@ -94,10 +135,7 @@ func (s *Settings) loadConfig(named string) (err error) {
 		s.Config = config.Default()
 		return nil
 	}
-	file := own
-	if s.State.Config != "" {
-		file = s.State.Config
-	}
+	file := s.File()
 	s.Config, err = config.Load(file)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && named == "" && file != own:
@@ -151,10 +189,17 @@ func (s *Settings) freeName(wanted string) string {
 	return name
 }
 
-func (s *Settings) rules() []safe.Rule {
-	pace := map[config.Audit]time.Duration{
-		config.AuditCritical: time.Minute, config.AuditNormal: 10 * time.Minute, config.AuditLazy: 100 * time.Minute,
+// tuning returns the options that may change while the store is open.
+func (s *Settings) tuning() safe.Options {
+	return safe.Options{
+		Code: replica.Code(s.Code), Rules: s.rules(), CacheSize: s.Cache.Size, CacheMaxAge: s.Cache.MaxAge,
+		CollectGrace: s.Care.CollectGrace, OfflineGrace: s.Care.OfflineGrace, AbandonedUploads: s.Care.AbandonedUploads,
+		AuditEvery: s.Care.AuditEvery, ScrubEvery: s.Care.ScrubEvery,
 	}
+}
+
+func (s *Settings) rules() []safe.Rule {
+	pace := map[config.Audit]time.Duration{config.AuditCritical: time.Minute, config.AuditLazy: 100 * time.Minute} // Normal is the store's own.
 	var rules []safe.Rule
 	for _, policy := range s.Policies {
 		rule := safe.Rule{
