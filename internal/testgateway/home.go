@@ -20,7 +20,7 @@ const (
 // user who means to survive the loss of the disk.
 type Home struct {
 	Program
-	Dir string
+	Dir, ConfigFile string
 }
 
 // NewHome prepares a home, which the first command makes. config is the text of its config file.
@@ -35,7 +35,7 @@ func (b *Binary) NewHomeIn(t testing.TB, parent, config string) *Home {
 	outside, dir := t.TempDir(), filepath.Join(parent, "home")
 	configFile := filepath.Join(outside, "config.toml")
 	Must(t, os.WriteFile(configFile, []byte(config), 0o600))
-	return &Home{Dir: dir, Program: NewProgram(t, b.Path(t), outside,
+	return &Home{Dir: dir, ConfigFile: configFile, Program: NewProgram(t, b.Path(t), outside,
 		"P2CSTORE_HOME="+dir, "P2CSTORE_CONFIG="+configFile, "P2CSTORE_ACCESS_KEY="+AccessKey, "P2CSTORE_SECRET_KEY="+SecretKey)}
 }
 

@@ -120,6 +120,12 @@ func (n *Node) Terminate() {
 	Must(n.t, n.command.Process.Signal(syscall.SIGTERM))
 }
 
+// HangUp sends SIGHUP.
+func (n *Node) HangUp() {
+	n.t.Helper()
+	Must(n.t, n.command.Process.Signal(syscall.SIGHUP))
+}
+
 // Wait waits for the node to exit with status 0.
 func (n *Node) Wait() {
 	n.t.Helper()
