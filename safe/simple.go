@@ -7,11 +7,15 @@ import (
 	"mime"
 	"path"
 
+	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
 // ID returns the owner's public id, which others grant a role.
 func (s *Store) ID() MemberID { return s.me }
+
+// ID returns the safe's id, which is the same for all its members, whatever they call it.
+func (s *Safe) ID() replica.ID { return s.names }
 
 // EnsureSafe returns the safe of a name, and makes it if there is none.
 func (s *Store) EnsureSafe(ctx context.Context, name string) (*Safe, error) {

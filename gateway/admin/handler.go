@@ -8,8 +8,10 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"sync"
 	"time"
 
+	"github.com/p2cstore/p2cstore/gateway/admin/internal/chat"
 	"github.com/p2cstore/p2cstore/gateway/admin/internal/console"
 	"github.com/p2cstore/p2cstore/gateway/admin/internal/login"
 	"github.com/p2cstore/p2cstore/gateway/content"
@@ -37,6 +39,7 @@ type Options struct {
 	Names *names.Book
 	// Sharing may be zero: access strings then hold no credentials.
 	Sharing   Sharing
+	Chat      Chat
 	Addresses Addresses
 	// Root is the root S3 key, as far as it may be shown.
 	Root Key
@@ -76,6 +79,7 @@ type api struct {
 	guard   *login.Guard
 	watch   *watch
 	meters  *meters
+	bell    chat.Bell
 }
 
 // New returns the handler of the admin address. Its events, charts and webhook need Run.
@@ -112,8 +116,13 @@ func (h *Handler) Measure(door string, next http.Handler) http.Handler {
 	return h.api.meters.measure(door, next)
 }
 
-// Run watches the store until ctx ends.
-func (h *Handler) Run(ctx context.Context) { h.api.watch.run(ctx) }
+// Run watches the store, and heeds nudges, until ctx ends.
+func (h *Handler) Run(ctx context.Context) {
+	var heeding sync.WaitGroup
+	defer heeding.Wait()
+	heeding.Go(func() { chat.Heed(ctx, h.api.Store, h.api.Chat.Nudges, &h.api.bell) })
+	h.api.watch.run(ctx)
+}
 
 // Announce tells those who follow the events that the settings have changed, or could not be.
 func (h *Handler) Announce(text string) { h.api.watch.publish(Event{Kind: eventConfig, Text: text}) }

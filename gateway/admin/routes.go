@@ -96,6 +96,9 @@ func (a *api) routes() []route {
 	add(needStore, "POST /joined name", "Join the safe whose access string is the body", reply(a.join))
 	add(needStore, "DELETE /joined name", "Leave a joined safe", reply(a.leave))
 
+	add(needStore, "GET /chat safe after before wait", "Read a room's newest messages, or those after or before a position", inSafe(a, a.readChat))
+	add(needStore, "POST /chat safe", "Sign a message, and send it to a room", replyTo(a.say))
+
 	add(needStore, "POST /links"+ref, "Make a file's link", reply(a.share))
 	add(needStore, "DELETE /links id"+ref, "End a file's link", reply(a.unshare))
 	add(needStore, "POST /links/refresh thorough", "Tell the peers where shared files lie", reply(a.refreshLinks))

@@ -52,7 +52,13 @@ func (h *Home) Lend(size string, borrower *Home) *Node {
 
 func (h *Home) start(args []string) *Node {
 	h.t.Helper()
-	n := &Node{t: h.t, command: h.command(context.Background(), append(args, "--json")), output: h.t.TempDir(), exited: make(chan struct{})}
+	return h.Background(append(args, "--json")...)
+}
+
+// Background runs any command that goes on until it is ended.
+func (h *Home) Background(args ...string) *Node {
+	h.t.Helper()
+	n := &Node{t: h.t, command: h.command(context.Background(), args), output: h.t.TempDir(), exited: make(chan struct{})}
 	stdout, err := os.Create(filepath.Join(n.output, "stdout"))
 	Must(h.t, err)
 	defer stdout.Close()

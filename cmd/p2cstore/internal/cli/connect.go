@@ -65,7 +65,7 @@ func (a *app) connect(ctx context.Context, needs need, use func(*admin.Client) e
 		return errors.Join(a.direct(ctx, needs, use), lock.Release())
 	}
 	defer client.Close()
-	if state, err := a.home.State(); err == nil && a.configFlag != "" {
+	if state, err := a.home.State(); err == nil && a.configFlag != "" && !a.warned {
 		if named, _ := filepath.Abs(a.configFlag); named != state.Config && named != a.home.ConfigFile() {
 			a.console.Note("warning: %s is not read, because a gateway is running on this home; restart it with --config", a.configFlag)
 		}
@@ -183,7 +183,9 @@ func (a *app) loadSettings(overlays []overlay) (node.Settings, error) {
 func (a *app) settings(overlays []overlay) (node.Settings, error) {
 	settings, err := a.loadSettings(overlays)
 	for _, warning := range settings.Warnings {
-		a.console.Note("warning: %s", warning)
+		if !a.warned {
+			a.console.Note("warning: %s", warning)
+		}
 	}
 	return settings, err
 }

@@ -45,6 +45,7 @@ type Node struct {
 	mirrors   *connector
 	// peersChanged wakes the goroutine that tends the peers.
 	peersChanged chan struct{}
+	nudges       chan admin.Nudge
 	// catchingUp makes a second caller wait until new lenders are usable.
 	catchingUp sync.Mutex
 
@@ -92,6 +93,7 @@ func Open(ctx context.Context, settings Settings, logger *slog.Logger) (*Node, e
 	}
 	n := &Node{key: key, logger: logger, settings: settings, peersChanged: make(chan struct{}, 1), attached: map[string]bool{}, noted: map[[2]string]string{}}
 	n.mirrors = &connector{config: settings.Config, hostKeysDir: settings.Home.HostKeysDir(), drivers: map[string]backends.Backend{}}
+	n.nudges = make(chan admin.Nudge, nudgeBacklog)
 	again := false
 	if settings.LendOnly {
 		if err = n.remember(safe.Status{}); err == nil {
@@ -243,7 +245,7 @@ func (n *Node) adminHandler(doors *Doors) *admin.Handler {
 	}
 	if n.store != nil {
 		options.Store, options.Keys, options.Root = n.store, n.ring, n.RootKey()
-		options.Links, options.Names = n.publisher, n.names
+		options.Links, options.Names, options.Chat = n.publisher, n.names, n.chat()
 		options.Sharing = admin.Sharing{Check: n.checkReach, PassOn: n.passOn}
 		options.BeforeCollect = n.applyLifecycle
 	}

@@ -71,6 +71,7 @@ func (n *Node) startNetwork(ctx context.Context) (err error) {
 	} else if err != nil {
 		return fmt.Errorf("join the peer network: %w", err)
 	}
+	n.network.OnNudge(n.hearNudge)
 	if err := n.serveLinks(); err != nil {
 		return err
 	}

@@ -28,10 +28,19 @@ type Console struct {
 // IsTerminal reports whether a person is at the other end of file.
 func IsTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
 
+// IsStyled reports whether file shows bold text, and the user has nothing against that.
+func IsStyled(file *os.File) bool {
+	kind := os.Getenv("TERM")
+	return IsTerminal(file) && os.Getenv("NO_COLOR") == "" && kind != "dumb" && (kind != "" || os.Getenv("WT_SESSION") != "")
+}
+
 // Note tells the user something on stderr.
-func (c *Console) Note(format string, args ...any) {
+func (c *Console) Note(format string, args ...any) { Note(c.Err, format, args...) }
+
+// Note is Console.Note to another place.
+func Note(w io.Writer, format string, args ...any) {
 	for line := range strings.SplitSeq(redact(fmt.Sprintf(format, args...)), "\n") {
-		fmt.Fprintln(c.Err, Escape(line))
+		fmt.Fprintln(w, Escape(line))
 	}
 }
 
@@ -40,10 +49,28 @@ func Show[T any](c *Console, value T, text func(*Text)) error {
 	if !c.JSON {
 		return c.Print(text)
 	}
-	encoder := json.NewEncoder(c.Out)
+	var encoded strings.Builder
+	encoder := json.NewEncoder(&encoded)
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	out := bufio.NewWriter(c.Out)
+	for _, r := range encoded.String() {
+		// The encoder lets these through, and only a string can hold one.
+		if r > '~' && acts(r) {
+			fmt.Fprintf(out, `\u%04x`, r)
+		} else {
+			_, _ = out.WriteRune(r) // The buffer keeps any error.
+		}
+	}
+	return out.Flush()
+}
+
+// acts reports whether a terminal would do something with r, other than show it.
+func acts(r rune) bool {
+	return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control)
 }
 
 // Print writes text to stdout.
@@ -82,7 +109,7 @@ func Escape(text string) string {
 	var escaped strings.Builder
 	for len(text) > 0 {
 		r, size := utf8.DecodeRuneInString(text)
-		if r == utf8.RuneError && size == 1 || unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control) {
+		if r == utf8.RuneError && size == 1 || acts(r) {
 			escaped.WriteString(strings.Trim(strconv.QuoteToASCII(text[:size]), `"`))
 		} else {
 			escaped.WriteString(text[:size])
