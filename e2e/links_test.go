@@ -105,6 +105,15 @@ func (c *circle) wantNoSecret(link string, texts ...string) {
 	}
 }
 
+func TestAStrangerReadsMarkdownFromALink(t *testing.T) {
+	t.Parallel()
+	c := newCircle(t, "", 1)
+	c.owner.WithInput([]byte("- *one*\x1b[2J\n")).OK("add", "-", "--name", "list.md", "--safe", bucketName)
+	if got, want := c.stranger.OK("read", c.share("list.md")), `• one\x1b[2J`+"\n"; got != want {
+		t.Errorf("read printed %q, want %q", got, want)
+	}
+}
+
 func TestLinkWorksWithTheOwnerOfflineAfterRepairMovedItsShards(t *testing.T) {
 	t.Parallel()
 	c := newCircle(t, "", 4, "--code", "2+1", "--verbose")

@@ -57,7 +57,7 @@ func (m match) copy() content.Copy { return content.Copy{In: m.in, Object: m.obj
 // folder by its content, which need not be stored any more.
 func (a *api) locate(ctx context.Context, ref Ref) (*match, content.Node, error) {
 	if strings.HasPrefix(ref.Text, "magnet:") {
-		return nil, content.Node{}, refuse(http.StatusBadRequest, "only `get` and `unshare` take a link; give a hash or SAFE/NAME")
+		return nil, content.Node{}, refuse(http.StatusBadRequest, "only `get`, `read` and `unshare` take a link; give a hash or SAFE/NAME")
 	}
 	text := strings.TrimPrefix(ref.Text, "s3://")
 	first, rest, isPath := strings.Cut(text, "/")

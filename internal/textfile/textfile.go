@@ -42,7 +42,7 @@ func ReadWithStyle(path string, limit int64) (string, Style, error) {
 	if int64(len(raw)) > limit {
 		return "", Style{}, fmt.Errorf("%s: larger than the limit of %d bytes; is it the right file?", path, limit)
 	}
-	text, whole := decode(raw)
+	text, whole := Decode(raw)
 	if !whole {
 		return "", Style{}, fmt.Errorf("%s:%d: this line is not UTF-8 or UTF-16 text; save the file as UTF-8",
 			path, 1+strings.Count(text, "\n"))
@@ -66,8 +66,8 @@ func (s Style) Encode(text string) []byte {
 	return raw
 }
 
-// decode returns the clean text up to the first thing that is not text.
-func decode(raw []byte) (text string, whole bool) {
+// Decode is Read for bytes at hand. It returns the clean text up to the first thing that is not text.
+func Decode(raw []byte) (text string, whole bool) {
 	if order := utf16Order(raw); order != nil {
 		text, whole = decodeUTF16(raw, order)
 	} else {

@@ -72,8 +72,8 @@ func FuzzDecode(f *testing.F) {
 	f.Add([]byte("\xff\xfea\x00\r\x00\x3d\xd8\x00\xde"))
 	f.Add([]byte("\xef\xbb\xbfa\r\n"))
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		text, _ := decode(raw)
-		if again, whole := decode([]byte(text)); !utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00") || !whole || again != text {
+		text, _ := Decode(raw)
+		if again, whole := Decode([]byte(text)); !utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00") || !whole || again != text {
 			t.Errorf("%q is not clean", text)
 		}
 	})

@@ -1,0 +1,87 @@
+package markdown
+
+import (
+	"slices"
+	"strings"
+
+	gfm "github.com/yuin/goldmark/extension/ast"
+)
+
+const (
+	columnGap       = " │ "
+	columnGapWidth  = 3
+	narrowestColumn = 8
+)
+
+// table wraps the widest columns until the whole fits.
+func (r *renderer) table(node *gfm.Table) {
+	var rows [][][]span
+	widths := make([]int, len(node.Alignments))
+	for row, s := node.FirstChild(), bold; row != nil; row, s = row.NextSibling(), 0 {
+		var cells [][]span
+		for cell := row.FirstChild(); cell != nil && len(cells) < len(widths); cell = cell.NextSibling() {
+			spans := r.inlines(nil, cell, s)
+			widths[len(cells)] = max(widths[len(cells)], widthOf(spans))
+			cells = append(cells, spans)
+		}
+		rows = append(rows, cells)
+	}
+	limit := r.columnLimit(widths)
+	clear(widths)
+	wrapped := make([][][][]span, len(rows))
+	for i, cells := range rows {
+		for column, cell := range cells {
+			lines := wrap(cell, limit)
+			for _, line := range lines {
+				widths[column] = max(widths[column], widthOf(line))
+			}
+			wrapped[i] = append(wrapped[i], lines)
+		}
+	}
+	for i, cells := range wrapped {
+		if r.row(cells, widths, node.Alignments); i == 0 {
+			var rules []string
+			for _, width := range widths {
+				rules = append(rules, strings.Repeat("─", width))
+			}
+			r.line(strings.Join(rules, "─┼─"))
+		}
+	}
+}
+
+// columnLimit returns the most that one column may take, or 0 for any.
+func (r *renderer) columnLimit(widths []int) int {
+	if r.Width == 0 {
+		return 0
+	}
+	left := r.room() - columnGapWidth*(len(widths)-1)
+	for i, width := range slices.Sorted(slices.Values(widths)) {
+		if share := left / (len(widths) - i); width > share {
+			return max(share, narrowestColumn)
+		}
+		left -= width
+	}
+	return 0
+}
+
+func (r *renderer) row(cells [][][]span, widths []int, alignments []gfm.Alignment) {
+	for i, more := 0, true; more && !r.full(); i++ {
+		var parts []string
+		more = false
+		for column, lines := range cells {
+			var line []span
+			if i < len(lines) {
+				line, more = lines[i], more || i+1 < len(lines)
+			}
+			spare, before := widths[column]-widthOf(line), 0
+			switch alignments[column] {
+			case gfm.AlignRight:
+				before = spare
+			case gfm.AlignCenter:
+				before = spare / 2
+			}
+			parts = append(parts, strings.Repeat(" ", before)+r.paint(line)+strings.Repeat(" ", spare-before))
+		}
+		r.line(strings.Join(parts, columnGap))
+	}
+}
