@@ -9,18 +9,33 @@ FUZZTIME ?= 10s
 # A full path is one that the tests use, so a namesake on the PATH will not do.
 PROGRAMS := /usr/sbin/sshd:openssh-server /usr/sbin/apache2:apache2 pg_ctlcluster:postgresql \
 	/usr/bin/aws:awscli /usr/bin/rclone:rclone /usr/bin/restic:restic /usr/bin/s3cmd:s3cmd \
-	gcc:gcc nft:nftables ip:iproute2
+	/usr/bin/chromium:chromium curl:curl git:git gcc:gcc nft:nftables ip:iproute2
 
 export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 
-.PHONY: up churn dapp test build lint short fuzz bench soak packages linter
+.PHONY: up churn dapp test race ends build dist lint short fuzz bench soak packages linter
 .NOTPARALLEL:
+
+test: packages build lint dapp race ends
 
 # SQLite is C translated to Go, and takes ten times as long under the race
 # detector. Only that package is left out: one that uses generics would lend its
-# uninstrumented copies of them to the rest, and cause false reports.
-test: packages build lint dapp
-	CGO_ENABLED=1 go test -race -gcflags='modernc.org/...=-d=checkptr=0' -gcflags='modernc.org/sqlite/lib=-race=false -d=checkptr=0' -timeout 60m ./...
+# uninstrumented copies of them to the rest, and cause false reports. The large
+# client libraries compile in half the time unoptimised.
+RACE_FLAGS := -race -vet=off -tags=disable_grpc_modules -gcflags='all=-dwarf=false' \
+	$(foreach slow,cloud.google.com google.golang.org go.opentelemetry.io github.com/aws github.com/pion gonum.org,-gcflags='$(slow)/...=-N -l -dwarf=false') \
+	-gcflags='modernc.org/...=-d=checkptr=0 -dwarf=false' -gcflags='modernc.org/sqlite/lib=-race=false -d=checkptr=0 -dwarf=false'
+# These only drive the built binary, where the race detector would see nothing but the test.
+ENDS := ./e2e/... ./bench/...
+
+race:
+	CGO_ENABLED=1 go test $(RACE_FLAGS) -timeout 60m $(TESTFLAGS) $$(go list ./... | grep -vxF "$$(go list $(ENDS))")
+
+ends: build
+	CGO_ENABLED=0 P2CSTORE_TEST_BINARY='$(CURDIR)/bin/p2cstore' go test -vet=off -parallel 4 -timeout 60m $(TESTFLAGS) $(ENDS)
+
+dist:
+	packaging/dist.sh dist
 
 build:
 	CGO_ENABLED=0 go build ./...

@@ -83,6 +83,23 @@ func (s *Safe) Locate(ctx context.Context, name, version string) ([]replica.Segm
 	return r.lane.locate(ctx, r.pinned.extents)
 }
 
+// A MirrorState is one of the backends that keep a safe's log.
+type MirrorState struct {
+	Name   string `json:"name"`
+	Online bool   `json:"online"`
+}
+
+// Mirrors returns them, by what is known now.
+func (s *Safe) Mirrors() (states []MirrorState) {
+	set := s.log.Status().Mirrors
+	for _, m := range s.store.replica.Mirrors() {
+		if set.Has(m.ID) {
+			states = append(states, MirrorState{m.Name, m.Online})
+		}
+	}
+	return states
+}
+
 func (s *Safe) locate(ctx context.Context, extents []replica.Extent) ([]replica.SegmentReport, error) {
 	reports, seen := []replica.SegmentReport{}, map[replica.ID]bool{}
 	for _, extent := range extents {

@@ -21,6 +21,8 @@ import (
 	"github.com/p2cstore/p2cstore/safe"
 )
 
+const onePage = 1000
+
 type loneNode struct{ Node }
 
 func (loneNode) Owner() string { return "owner-id" }
@@ -264,23 +266,23 @@ func TestListingPages(t *testing.T) {
 	}
 	f := newFixture(t, safe.Unversioned)
 	failures := make(chan error)
-	for i := range pageSize + 1 {
+	for i := range onePage + 1 {
 		go func() {
 			_, err := f.files().Put(context.Background(), fmt.Sprintf("%04d", i), strings.NewReader("same"), safe.PutOptions{Size: 4, HashContent: true})
 			failures <- err
 		}()
 	}
-	for range pageSize + 1 {
+	for range onePage + 1 {
 		must(t, <-failures)
 	}
 	first, err := f.List(t.Context(), "files", "", "")
 	must(t, err)
 	last, err := f.List(t.Context(), "files", "", first.Next)
 	must(t, err)
-	if len(first.Files) != pageSize || len(last.Files) != 1 || last.Files[0].Name != "1000" || last.Next != "" {
+	if len(first.Files) != onePage || len(last.Files) != 1 || last.Files[0].Name != "1000" || last.Next != "" {
 		t.Fatalf("got %d files, then %+v", len(first.Files), last)
 	}
-	if removed, err := f.Delete(t.Context(), hashOf("same")); err != nil || len(removed) != pageSize+1 {
+	if removed, err := f.Delete(t.Context(), hashOf("same")); err != nil || len(removed) != onePage+1 {
 		t.Fatalf("removed %d: %v", len(removed), err)
 	}
 }

@@ -43,7 +43,7 @@ func (a *api) stat(r *http.Request) (Details, error) {
 		return Details{}, err
 	}
 	segments, err := found.in.Locate(r.Context(), found.object.Name, found.object.Version)
-	return Details{File: found.file(), Preview: len(small) > 0, Segments: segments}, err
+	return Details{File: found.file(), Preview: len(small) > 0, Segments: segments, Mirrors: found.in.Mirrors()}, err
 }
 
 // preview looks the version up again, as a search leaves that out.

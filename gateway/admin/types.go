@@ -48,6 +48,8 @@ type Status struct {
 	// LendOnly is set by a node that has no store of its own.
 	LendOnly bool     `json:"lend_only"`
 	Lending  *Lending `json:"lending,omitempty"`
+	// FreeBytes is the room on the backends that report it. Folders of one disk count once.
+	FreeBytes int64 `json:"free_bytes"`
 	// OnOneDisk is set if every backend is a folder, and all lie on one disk.
 	OnOneDisk bool `json:"on_one_disk"`
 	// KeySaved says whether the recovery key has a copy elsewhere, by the user's word.
@@ -158,6 +160,8 @@ type Details struct {
 	// Preview says whether the file has one.
 	Preview  bool                    `json:"preview"`
 	Segments []replica.SegmentReport `json:"segments"`
+	// Mirrors keep the log, which has the name, and a small file's content too.
+	Mirrors []safe.MirrorState `json:"mirrors"`
 }
 
 // An AuditReport is the outcome of one audit pass.

@@ -38,7 +38,7 @@ func (s Status) Verdict() Verdict {
 	case s.Segments.Lost > 0:
 		return Verdict{LevelLost, "Some files cannot be read right now.", bringBack + " Do not delete or reset anything until you have tried."}
 	case s.ReadOnly != "":
-		return Verdict{LevelDegraded, "The store is read-only.", s.ReadOnly}
+		return Verdict{LevelDegraded, "The store is read-only.", "It cannot be sure of its log. Bring the missing backends back; `p2cstore status` says why."}
 	case slices.ContainsFunc(s.Policies, func(p replica.Plan) bool { return !p.Writable }):
 		if len(offline) == 0 {
 			bringBack = "A policy asks for more backends than there are. Add one, or change the policy."
@@ -46,7 +46,7 @@ func (s Status) Verdict() Verdict {
 		return Verdict{LevelDegraded, "New files are being refused.", bringBack}
 	case s.Degraded():
 		if len(offline) == 0 && len(s.Problems) > 0 {
-			bringBack = s.Problems[0]
+			bringBack = "`p2cstore status` says what."
 		} else if len(offline) == 0 {
 			bringBack = "Repair is rebuilding what is missing. If that stalls, add a backend."
 		}

@@ -31,6 +31,13 @@ type Binary struct {
 	err       error
 }
 
+// Installed returns a Binary that is not built here.
+func Installed(path string) *Binary {
+	b := &Binary{path: path}
+	b.once.Do(func() {})
+	return b
+}
+
 // Path returns the executable. It skips the test under -short.
 func (b *Binary) Path(t testing.TB) string {
 	t.Helper()

@@ -57,7 +57,7 @@ func printFindings(t *ui.Text, findings []admin.Finding) {
 	for _, f := range findings {
 		counts[f.Severity]++
 		label := choose(f.Severity == admin.SeverityOK, "ok", strings.ToUpper(string(f.Severity)))
-		t.Line("%-8s %s: %s", label, strings.TrimSpace(f.Check+" "+f.Subject), strings.ReplaceAll(f.Text, "\n", "; "))
+		t.Line("%-8s %s: %s", label, f.Check+choose(f.Subject == "", "", " ("+f.Subject+")"), strings.ReplaceAll(f.Text, "\n", "; "))
 		if f.Fix != "" {
 			t.Line("         Fix: %s", f.Fix)
 		}

@@ -15,7 +15,6 @@ import (
 	"github.com/p2cstore/p2cstore/backends/s3"
 	"github.com/p2cstore/p2cstore/backends/sftp"
 	"github.com/p2cstore/p2cstore/backends/webdav"
-	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/disk"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/config"
 	"github.com/p2cstore/p2cstore/replica"
@@ -144,38 +143,4 @@ func (n *Node) remember(status safe.Status) error {
 
 func isOnline(status safe.Status, location string) bool {
 	return slices.ContainsFunc(status.Backends, func(b replica.BackendStatus) bool { return b.Location == location && b.Online })
-}
-
-// onOneDisk says whether there are backends, and all are folders of one disk.
-func onOneDisk(status safe.Status) bool {
-	inUse := slices.DeleteFunc(slices.Clone(status.Backends), func(b replica.BackendStatus) bool { return b.Drained })
-	return len(inUse) > 0 && !slices.ContainsFunc(inUse, func(b replica.BackendStatus) bool { return !liesOn(inUse[0].Location, b) })
-}
-
-// liesOn does not touch a backend that is offline, as its disk may hang.
-func liesOn(folder string, b replica.BackendStatus) bool {
-	return b.Kind == string(config.Local) && b.Online && disk.Same(b.Location, folder)
-}
-
-// warnings names the risks that are no fault.
-func (n *Node) warnings(status safe.Status) []string {
-	h := n.settings.Home
-	inUse := slices.DeleteFunc(slices.Clone(status.Backends), func(b replica.BackendStatus) bool { return b.Drained })
-	elsewhere := func(b replica.BackendStatus) bool { return !liesOn(string(h), b) }
-	warnings := n.pendingChanges()
-	if len(inUse) == 1 {
-		warnings = append(warnings, "with one backend there is no redundancy: if it fails, everything is lost. Give `p2cstore serve` more backends.")
-	}
-	if len(inUse) > 0 && !slices.ContainsFunc(inUse, elsewhere) {
-		warnings = append(warnings, "the gateway's disk holds the only copy of the data. Add a backend on another disk or machine.")
-	}
-	shared := func(in *safe.Safe) bool { return !in.Joined() && len(in.Members()) > 1 }
-	if err := checkShareable(status); err != nil && slices.ContainsFunc(n.store.Safes(), shared) {
-		warnings = append(warnings, err.Error())
-	}
-	if !h.KeySaved() {
-		warnings = append(warnings, fmt.Sprintf("the gateway's disk holds the only copy of the recovery key. "+
-			"Copy %s elsewhere, then run `p2cstore recovery-key --saved`.", h.KeyFile()))
-	}
-	return warnings
 }

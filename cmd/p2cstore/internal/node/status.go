@@ -1,12 +1,17 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/disk"
+	"github.com/p2cstore/p2cstore/config"
 	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -40,6 +45,7 @@ func (n *Node) describe(ctx context.Context, maxAge time.Duration, ask func(cont
 	}
 	status.Status, err = ask(ctx)
 	status.Lending, status.Warnings, status.OnOneDisk = n.lending(), n.warnings(status.Status), onOneDisk(status.Status)
+	status.FreeBytes = freeBytes(status.Status)
 	if err == nil {
 		err = n.reportForks(ctx, maxAge, &status)
 	}
@@ -62,4 +68,55 @@ func (n *Node) reportForks(ctx context.Context, maxAge time.Duration, status *ad
 			"the name %s is frozen: your key signed two values for one number; see `p2cstore name show %[1]s`", name))
 	}
 	return err
+}
+
+func freeBytes(status safe.Status) (total int64) {
+	counted := map[string]bool{}
+	for _, b := range status.Backends {
+		if b.FreeBytes == nil || b.Drained || !b.Online {
+			continue
+		}
+		place := b.Location
+		if b.Kind == string(config.Local) {
+			place = cmp.Or(disk.Of(b.Location), place)
+		}
+		if !counted[place] {
+			counted[place], total = true, total+*b.FreeBytes
+		}
+	}
+	return total
+}
+
+// onOneDisk says whether there are backends, and all are folders of one disk.
+func onOneDisk(status safe.Status) bool {
+	inUse := slices.DeleteFunc(slices.Clone(status.Backends), func(b replica.BackendStatus) bool { return b.Drained })
+	return len(inUse) > 0 && !slices.ContainsFunc(inUse, func(b replica.BackendStatus) bool { return !liesOn(inUse[0].Location, b) })
+}
+
+// liesOn does not touch a backend that is offline, as its disk may hang.
+func liesOn(folder string, b replica.BackendStatus) bool {
+	return b.Kind == string(config.Local) && b.Online && disk.Same(b.Location, folder)
+}
+
+// warnings names the risks that are no fault.
+func (n *Node) warnings(status safe.Status) []string {
+	h := n.settings.Home
+	inUse := slices.DeleteFunc(slices.Clone(status.Backends), func(b replica.BackendStatus) bool { return b.Drained })
+	elsewhere := func(b replica.BackendStatus) bool { return !liesOn(string(h), b) }
+	warnings := n.pendingChanges()
+	if len(inUse) == 1 {
+		warnings = append(warnings, "with one backend there is no redundancy: if it fails, everything is lost. Give `p2cstore serve` more backends.")
+	}
+	if len(inUse) > 0 && !slices.ContainsFunc(inUse, elsewhere) {
+		warnings = append(warnings, "the gateway's disk holds the only copy of the data. Add a backend on another disk or machine.")
+	}
+	shared := func(in *safe.Safe) bool { return !in.Joined() && len(in.Members()) > 1 }
+	if err := checkShareable(status); err != nil && slices.ContainsFunc(n.store.Safes(), shared) {
+		warnings = append(warnings, err.Error())
+	}
+	if !h.KeySaved() {
+		warnings = append(warnings, fmt.Sprintf("the gateway's disk holds the only copy of the recovery key. "+
+			"Copy %s elsewhere, then run `p2cstore recovery-key --saved`.", h.KeyFile()))
+	}
+	return warnings
 }

@@ -25,8 +25,8 @@ export const spelledOut = text =>
 // foreign is for text that somebody else chose.
 export const foreign = text => h('bdi', null, spelledOut(text));
 
-// prose shows a message of the gateway's, in which commands stand between backticks.
-export const prose = text => text.split('`').map((part, i) =>
+// prose shows a message of the gateway's, in which commands stand between backticks. It leaves out which blob a call was for.
+export const prose = text => text.replace(/\b(put|get|stat|list|delete) (check-)?[0-9a-f]{32}\S*: /g, '').split('`').map((part, i) =>
   i % 2 ? h('code', null, spelledOut(part)) : part.split('\n').map(spelledOut).join('\n'));
 
 const paths = {

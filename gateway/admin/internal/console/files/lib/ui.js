@@ -25,8 +25,12 @@ export function table(titles, rows) {
     h('tbody', null, rows.map(cells => h('tr', null, cells.map((cell, i) => h('td', { 'data-title': titles[i], class: !titles[i] && 'actions' }, cell))))));
 }
 
+// clearToasts leaves those that report a failure.
+const clearToasts = () => document.querySelectorAll('#toasts .toast:not(.bad)').forEach(old => old.remove());
+
 export function toast(text, tone = 'good') {
   const element = h('div', { class: `toast ${tone}` }, h('span', null, prose(text)), button('Close', () => element.remove(), 'quiet'));
+  clearToasts();
   document.getElementById('toasts').append(element);
   if (tone !== 'bad') setTimeout(() => element.remove(), 5000);
 }
@@ -71,8 +75,9 @@ export function form(children, buttons, submit) {
       busy(event.submitter ?? element, async () => {
         put(outcome);
         put(outcome, await submit(valuesOf(element), event.submitter?.dataset.name));
-      }, error => put(outcome, notice('bad', prose(error.message))));
+      }, error => put(outcome, notice('bad', prose(error.message)))).then(() => outcome.scrollIntoView({ block: 'nearest' }));
     },
+    oninput: () => put(outcome),
   }, children, outcome, row(buttons));
   return element;
 }

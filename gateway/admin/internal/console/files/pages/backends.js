@@ -15,7 +15,7 @@ export default async function backends({ refresh, on }) {
   on('gateway', ({ detail }) => (detail.kind === 'backend' || detail.kind === 'audit') && refresh());
   const add = button('Add a backend', () => addBackend(refresh), 'primary');
   if (!status.backends.length) return [heading('Backends'), card(null, empty('backends', 'No backends yet', 'A backend is a disk, a server or a cloud account that holds encrypted shards.', add))];
-  return [heading('Backends', add), card(null, table(['Backend', 'State', 'Used', 'Audits', 'Reputation', ''], status.backends.map(backend => {
+  const list = table(['Backend', 'State', 'Used', 'Audits', 'Reputation', ''], status.backends.map(backend => {
     const { name, audits } = backend;
     return [
       [h('strong', null, foreign(name)), hint(foreign(backend.location)), backend.domain && hint('Domain: ', foreign(backend.domain)), backend.problem && h('p', { class: 'fault' }, prose(backend.problem))],
@@ -25,7 +25,9 @@ export default async function backends({ refresh, on }) {
       [`${Math.round(100 * backend.reputation)}%`, meter('Reputation', backend.reputation, 1)],
       actions(backend, refresh),
     ];
-  })))];
+  }));
+  list.className = 'figures';
+  return [heading('Backends', add), card(null, list)];
 }
 
 function actions({ name, online, drained, configured, reputation }, refresh) {

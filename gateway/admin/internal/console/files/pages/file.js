@@ -23,7 +23,7 @@ export default async function file({ parameters: { safe, name }, refresh }) {
   return [
     trail(safe, name),
     heading(title, button([icon('download'), 'Download'], () => download({ ref }), 'primary'), button('Delete', remove)),
-    card('Where it lies', shards(stat.segments)),
+    card('Where it lies', shards(stat)),
     h('div', { class: 'halves' },
       card('Preview', later(() => preview(ref, stat))),
       h('div', null,

@@ -16,7 +16,7 @@ export default async function overview({ refresh, on }) {
   return [
     banner(verdict, inUse, refresh),
     concerns(status),
-    h('div', { class: 'tiles' }, space(inUse, status.on_one_disk), cost(inUse), mending(repair, status)),
+    h('div', { class: 'tiles' }, space(inUse, status.free_bytes), cost(inUse), mending(repair, status)),
     h('div', { class: 'halves' },
       card('Traffic', chart(traffic, [{ label: 'Received', tone: 'first' }, { label: 'Sent', tone: 'second' }], size, 'No transfers in the last hour')),
       card('Audits', chart(audits, [{ label: 'Passed', tone: 'good' }, { label: 'Failed', tone: 'bad' }], n => n.toLocaleString('en'), 'No audits since the gateway started'))),
@@ -60,6 +60,7 @@ function concerns(status) {
     ...status.lost_objects.slice(0, 20).map(name => item('bad', 'Unreadable', foreign(name))),
     status.lost_objects.length > 20 && item('bad', 'Unreadable', prose('More files, which `p2cstore status` lists.')),
     ...status.backends.filter(b => !b.online && !b.drained).map(b => item('bad', 'Offline', foreign(b.name), ': ', prose(b.problem))),
+    status.read_only && item('bad', 'Read-only', prose(sentence(status.read_only))),
     ...status.problems.map(text => item('bad', 'Problem', prose(sentence(text)))),
     ...status.policies.filter(plan => plan.problem).map(plan => item('warn', 'Policy', foreign(plan.policy), ': ', prose(plan.problem))),
     !status.key_saved && item('warn', 'Risk', 'This machine has the only copy of the recovery key. ', h('a', { href: href('recovery') }, 'Save it now')),
@@ -69,11 +70,9 @@ function concerns(status) {
   return items.length > 0 && card('To do', h('ul', { class: 'concerns' }, items));
 }
 
-function space(backends, onOneDisk) {
+function space(backends, free) {
   const used = sum(backends, backend => backend.used_bytes);
   const bounded = backends.filter(backend => backend.free_bytes !== null);
-  // Folders of one disk would each count all of its room.
-  const free = onOneDisk && bounded.length ? bounded[0].free_bytes : sum(bounded, backend => backend.free_bytes);
   const others = backends.length - bounded.length;
   return tile('Space used', size(used), bounded.length > 0 && meter('Space used', sum(bounded, backend => backend.used_bytes), used + free),
     hint('With parity. ', bounded.length > 0 && `${size(free)} free`, others > 0 && `${bounded.length ? '; ' : ''}${count(others, 'backend')} with no known limit`, '.'));

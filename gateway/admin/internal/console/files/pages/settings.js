@@ -3,6 +3,8 @@ import { foreign, h, prose, put } from '../lib/dom.js';
 import { sentence } from '../lib/format.js';
 import { badge, button, card, field, form, heading, hint, href, notice, row, submitter, toast } from '../lib/ui.js';
 
+const rank = { problem: 0, warning: 1, ok: 2 };
+
 // change saves settings, and says which are not in force yet.
 export async function change(values, refresh) {
   const { notes } = await call('PATCH', '/config', {}, values);
@@ -17,9 +19,9 @@ export default async function settings({ refresh }) {
     return changed.length ? change(Object.fromEntries(changed.map(({ key }) => [key, values[key]])), refresh) : notice('', 'Nothing has changed.');
   };
   const findings = h('div', { 'aria-live': 'polite' });
-  const diagnose = async () => put(findings, h('ul', { class: 'concerns' }, (await call('POST', '/doctor')).map(({ check, subject, severity, text, fix }) => h('li', null,
+  const diagnose = async () => put(findings, h('ul', { class: 'concerns' }, (await call('POST', '/doctor')).sort((a, b) => rank[a.severity] - rank[b.severity]).map(({ check, subject, severity, text, fix }) => h('li', null,
     badge({ ok: 'good', warning: 'warn', problem: 'bad' }[severity], severity === 'ok' ? 'OK' : sentence(severity)),
-    h('div', null, h('strong', null, sentence(check), ' ', foreign(subject)), h('p', null, prose(text)), fix && hint(prose(fix)))))));
+    h('div', null, h('strong', null, sentence(check), subject && ': ', foreign(subject)), h('p', null, prose(text)), fix && hint(prose(fix)))))));
   return [
     heading('Settings', h('a', { class: 'button', href: href('recovery') }, 'Recovery key')),
     config.notes.map(note => notice('warn', sentence(note), '.')),

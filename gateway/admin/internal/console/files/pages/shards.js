@@ -9,8 +9,19 @@ const maxColumns = 48;
 const kinds = ['none', 'data', 'parity', 'offline', 'missing', 'damaged'];
 const labels = { data: 'Data', parity: 'Parity', offline: 'Offline', missing: 'Missing', damaged: 'Damaged' };
 
-export function shards(segments) {
-  if (!segments.length) return hint('It is so small that it lies in the log itself, encrypted, with a copy on every mirror.');
+const line = (name, cells, note, sound) => [
+  h('span', { class: 'holder' }, foreign(name)),
+  h('span', { class: 'cells' }, cells.map(kind => h('i', { class: `shard ${kind}`, title: labels[kind] }))),
+  h('span', { class: sound ? 'hint' : 'fault' }, note),
+];
+
+const copies = mirrors => [
+  h('p', null, 'It is so small that it lies in the log, encrypted, which each of these mirrors keeps.'),
+  h('div', { class: 'shards' }, mirrors.map(({ name, online }) => line(name, [online ? 'data' : 'offline'], online ? 'Online' : 'Offline', online))),
+];
+
+export function shards({ segments, mirrors }) {
+  if (!segments.length) return copies(mirrors);
   const columns = Math.min(maxColumns, segments.length);
   const backends = new Map();
   segments.forEach((segment, at) => {
@@ -35,11 +46,7 @@ export function shards(segments) {
     h('div', { class: 'shards' }, [...backends].sort(([a], [b]) => a.localeCompare(b)).map(([name, { cells, bytes }]) => {
       const worst = kinds[Math.max(...cells)];
       const sound = worst === 'data' || worst === 'parity';
-      return [
-        h('span', { class: 'holder' }, foreign(name)),
-        h('span', { class: 'cells' }, cells.map(cell => h('i', { class: `shard ${kinds[cell]}`, title: labels[kinds[cell]] }))),
-        h('span', { class: sound ? 'hint' : 'fault' }, sound ? size(bytes) : labels[worst]),
-      ];
+      return line(name, cells.map(cell => kinds[cell]), sound ? size(bytes) : labels[worst], sound);
     })),
     row(kinds.filter((kind, i) => labels[kind] && seen.has(i)).map(kind => h('span', { class: 'key' }, h('i', { class: `shard ${kind}` }), labels[kind]))),
   ];
