@@ -4,6 +4,7 @@ import { call, follow, get, session } from './lib/api.js';
 import { h, icon, put } from './lib/dom.js';
 import { button, empty, failure, href, loading } from './lib/ui.js';
 import backends from './pages/backends.js';
+import chat from './pages/chat.js';
 import file from './pages/file.js';
 import files from './pages/files.js';
 import keys from './pages/keys.js';
@@ -26,6 +27,7 @@ const pages = {
   policies: { title: 'Policies', icon: 'policies', render: policies },
   keys: { title: 'Keys', icon: 'keys', render: keys },
   members: { title: 'Members', icon: 'members', render: members },
+  chat: { title: 'Chat', icon: 'chat', render: chat },
   settings: { title: 'Settings', icon: 'settings', render: settings },
   recovery: { title: 'Recovery key', render: recovery },
 };
