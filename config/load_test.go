@@ -93,7 +93,7 @@ func TestEveryKey(t *testing.T) {
 
 func TestDefaults(t *testing.T) {
 	want := Config{
-		S3: "127.0.0.1:9000", Admin: "127.0.0.1:9201", Content: "127.0.0.1:8080", P2P: "off",
+		S3: "127.0.0.1:9000", Admin: "127.0.0.1:9201", Content: "127.0.0.1:8080", P2P: "off", MaxRequests: 1024,
 		Care: Care{24 * time.Hour, time.Hour, 168 * time.Hour, 10 * time.Minute, 720 * time.Hour}, Cache: Cache{1 << 30, 168 * time.Hour},
 		Policies: []Policy{{Name: "p", Place: []Place{{"any", Code{1, 1}}}, Audit: AuditNormal}},
 	}

@@ -58,7 +58,7 @@ func newFixture(t *testing.T, versioning safe.Versioning) fixture {
 	must(t, store.Sync(t.Context()))
 	_, err = store.CreateSafe(t.Context(), "files", safe.Settings{Versioning: versioning})
 	must(t, err)
-	handler := New(Options{Token: "token", Node: loneNode{}, Store: store, Live: func() Live { return Live{} }})
+	handler := New(Options{Token: "token", Node: loneNode{}, Store: store})
 	return fixture{t, serve(t, handler), store, handler}
 }
 

@@ -43,7 +43,7 @@ type Options struct {
 	Addresses Addresses
 	// Root is the root S3 key, as far as it may be shown.
 	Root Key
-	// Live returns the settings that may change while the handler serves.
+	// Live returns the settings that may change while the handler serves. nil is their defaults.
 	Live func() Live
 	// BeforeCollect, if set, runs before each collection that is no dry run.
 	BeforeCollect func(context.Context) error
@@ -85,6 +85,9 @@ type api struct {
 // New returns the handler of the admin address. Its events, charts and webhook need Run.
 func New(options Options) *Handler {
 	options.Logger = requestid.Logger(options.Logger)
+	if options.Live == nil {
+		options.Live = func() Live { return Live{CollectGrace: 24 * time.Hour} }
+	}
 	a := &api{Options: options, library: content.Open(options.Store), guard: login.New(time.Now)}
 	a.watch = newWatch(a)
 	a.meters = newMeters(a)

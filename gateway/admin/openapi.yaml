@@ -48,6 +48,18 @@ paths:
       summary: Time the backends
       parameters: [{$ref: '#/components/parameters/size'}]
       responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/Measurement'}}}}, default: {$ref: '#/components/responses/Refusal'}}
+  /chat:
+    get:
+      operationId: get_chat
+      summary: Read a room's newest messages, or those after or before a position
+      parameters: [{$ref: '#/components/parameters/safe'}, {$ref: '#/components/parameters/after'}, {$ref: '#/components/parameters/before'}, {$ref: '#/components/parameters/wait'}]
+      responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/Transcript'}}}}, default: {$ref: '#/components/responses/Refusal'}}
+    post:
+      operationId: post_chat
+      summary: Sign a message, and send it to a room
+      parameters: [{$ref: '#/components/parameters/safe'}]
+      requestBody: {content: {application/json: {schema: {$ref: '#/components/schemas/Draft'}}}}
+      responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/Message'}}}}, default: {$ref: '#/components/responses/Refusal'}}
   /config:
     get:
       operationId: get_config
@@ -449,6 +461,10 @@ components:
       in: query
       description: Admit the peer without trust.
       schema: {type: [boolean]}
+    before:
+      name: before
+      in: query
+      schema: {type: [""]}
     compress:
       name: compress
       in: query
@@ -644,6 +660,10 @@ components:
       in: query
       description: A version of SAFE/NAME, in place of the latest.
       schema: {type: [string]}
+    wait:
+      name: wait
+      in: query
+      schema: {type: [""]}
     watch_every:
       name: watch_every
       in: query
@@ -698,6 +718,13 @@ components:
         admin: {type: [string]}
         content: {type: [string]}
         s3: {type: [string]}
+    Attachment:
+      type: [object]
+      required: [name, size, sha256]
+      properties:
+        name: {type: [string]}
+        sha256: {type: [string]}
+        size: {type: [integer]}
     AuditReport:
       type: [object]
       required: [backends]
@@ -804,6 +831,12 @@ components:
         version: {type: [string]}
     Done:
       type: [object]
+    Draft:
+      type: [object]
+      properties:
+        alias: {type: [string]}
+        file: {type: [string]}
+        text: {type: [string]}
     Error:
       type: [object]
       required: [status, error]
@@ -952,6 +985,16 @@ components:
         ignored: {type: [string]}
         member: {type: [string]}
         role: {type: [string]}
+    Message:
+      type: [object]
+      required: [name, author, alias, sent, text]
+      properties:
+        alias: {type: [string]}
+        author: {type: [string]}
+        file: {$ref: '#/components/schemas/Attachment'}
+        name: {type: [string]}
+        sent: {type: [string], format: date-time}
+        text: {type: [string]}
     MirrorState:
       type: [object]
       required: [name, online]
@@ -1257,6 +1300,13 @@ components:
       properties:
         ignored: {type: [array], items: {type: [string]}}
         problems: {type: [array], items: {type: [string]}}
+    Transcript:
+      type: [object]
+      required: [messages, next, older]
+      properties:
+        messages: {type: [array], items: {$ref: '#/components/schemas/Message'}}
+        next: {type: [string]}
+        older: {type: [string]}
     Unpublished:
       type: [object]
       required: [path, was_published]

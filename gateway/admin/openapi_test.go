@@ -89,6 +89,7 @@ after string: Where the page before ended.
 allowance integer: Bytes that a bartering owner may use beyond what it gives.
 append_only boolean: Let no member delete.
 barter boolean: Admit the peer without trust.
+before string: A message's id; the page ends before it.
 compress boolean: Compress new files.
 deleted boolean: List the names that a delete marker hides.
 description string: What the safe is for.
@@ -128,6 +129,7 @@ ttl string: How long it lasts, such as 24h.
 upload integer: Bytes of lent data to send each second; 0 is no limit.
 valid_for string: How long the ticket can be used, such as 24h.
 version string: A version of SAFE/NAME, in place of the latest.
+wait string: How long to wait for news if there is none, such as 30s.
 watch_every string: Time between looks for other members' writes, such as 10s.`
 
 type description struct {

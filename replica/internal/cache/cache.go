@@ -15,7 +15,7 @@ import (
 	"time"
 )
 
-// A Cache is bounded in size and age.
+// A Cache is bounded in size and age. A nil Cache can be read and written, and holds nothing.
 type Cache struct {
 	dir string
 	now func() time.Time
@@ -71,7 +71,7 @@ func (c *Cache) Limit(limit int64, maxAge time.Duration) {
 
 // Read fills dst with whatever lies at offset, and says whether it could.
 func (c *Cache) Read(name string, offset int64, dst []byte) bool {
-	if !c.touch(name) {
+	if c == nil || !c.touch(name) {
 		return false
 	}
 	f, err := os.Open(filepath.Join(c.dir, name))
@@ -85,6 +85,9 @@ func (c *Cache) Read(name string, offset int64, dst []byte) bool {
 
 // Write keeps a range of a blob of that size. A failure is only a later miss.
 func (c *Cache) Write(name string, size, offset int64, data []byte) {
+	if c == nil {
+		return
+	}
 	if f, err := c.open(name, size); err == nil {
 		_, _ = f.WriteAt(data, offset)
 		_ = f.Close()

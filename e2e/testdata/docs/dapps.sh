@@ -1,0 +1,2 @@
+p2cstore serve
+p2cstore add report.pdf

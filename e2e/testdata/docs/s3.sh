@@ -1,0 +1,2 @@
+p2cstore serve
+mkdir Pictures && cp holiday.jpg Pictures

@@ -1,0 +1,1 @@
+ID=$(as member p2cstore id)
