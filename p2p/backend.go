@@ -30,6 +30,9 @@ type peerBackend struct {
 	node  *Node
 	owner string  // by its record, for when a revocation has dropped the peer
 	id    peer.ID // the first, which gives the name
+	// account and folder are set for a visit.
+	account []byte
+	folder  string
 }
 
 func (b *peerBackend) do(ctx context.Context, action string, call link.Call) (int64, error) {
@@ -43,7 +46,14 @@ func (b *peerBackend) do(ctx context.Context, action string, call link.Call) (in
 	}
 	call.Peer, call.Request.Certificate = id, b.node.certificate
 	call.Addrs = func() []string { return b.node.addrsOf(id) }
+	if b.account != nil {
+		call.Request.Account, call.Request.Folder = b.account, b.folder
+		call.Addrs = func() []string { return mergeAddrs(b.node.addrsOf(id), b.node.visits.addrsOf(id)) }
+	}
 	answer, err := b.node.host.Do(ctx, call)
+	if err != nil && b.account != nil && call.Request.Op == wire.OpStat && !b.node.host.Connected(id) && b.node.relocate(ctx, id) {
+		answer, err = b.node.host.Do(ctx, call)
+	}
 	// Only a read may give a verdict on a blob.
 	if op := call.Request.Op; err == nil && answer.Size < 0 || op != wire.OpGet && op != wire.OpStat && isVerdict(err) {
 		err = fmt.Errorf("%w: the answer does not fit the question", wire.ErrMalformed)

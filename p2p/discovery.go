@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -35,14 +34,11 @@ const (
 //
 // A peer that is known from before only gains the address, and may be down.
 func (n *Node) Bootstrap(ctx context.Context, address string) (Peer, error) {
-	front, idText := "", strings.TrimSuffix(strings.TrimSpace(address), "/")
-	if last := strings.LastIndex(idText, "/p2p/"); last >= 0 {
-		front, idText = idText[:last], idText[last+len("/p2p/"):]
-	}
-	id, err := peer.Decode(idText)
-	if _, ok := link.ParseAddress(front); err != nil || !ok {
+	to, ok := parseContact(address)
+	if !ok {
 		return Peer{}, fmt.Errorf("%.160q is not a peer's address; `p2cstore peers` shows them, as in /ip4/192.0.2.1/tcp/4001/p2p/ID", address)
 	}
+	id, front := to.ID, to.Addrs[0]
 	if id == n.host.ID() {
 		return Peer{}, errors.New("the bootstrap address is this node's own; give a peer's")
 	}

@@ -1,6 +1,7 @@
 package p2p
 
 import (
+	"bytes"
 	"context"
 	"errors"
 
@@ -34,6 +35,12 @@ func (n *Node) dispatch(ctx context.Context, request wire.Request, x *link.Excha
 	m, err := meetCaller(request, x)
 	if err != nil {
 		return wire.Reply{}, err
+	}
+	if request.Op == wire.OpForwarding {
+		return wire.Reply{}, n.forward(m, request, x)
+	}
+	if len(request.Account) > 0 && !bytes.Equal(request.Account, request.Certificate.Owner) {
+		return n.serveBearer(ctx, m, request, x)
 	}
 	if request.Op == wire.OpJoin {
 		if err := n.door.pace(x.Source()); err != nil {

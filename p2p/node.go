@@ -13,6 +13,7 @@ import (
 	"cmp"
 	"context"
 	"crypto"
+	"crypto/ed25519"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -63,6 +64,8 @@ type Options struct {
 	// Node.Peers has them. Calls come one at a time from the node's own goroutine,
 	// perhaps before Start returns. They may use the Node, except for Close.
 	OnLender func(Peer, backends.Backend)
+	// Forwarding, if set, returns the notes of up to 64 KiB that an owner gets from AskForwarding.
+	Forwarding func(owner ed25519.PublicKey) [][]byte
 }
 
 // Lending is the space that a node offers.
@@ -96,8 +99,10 @@ type Node struct {
 	// changes wakes the goroutine that tends the network.
 	changes chan struct{}
 	// circle follows from state.
-	circle atomic.Pointer[circle]
-	relays relays
+	circle     atomic.Pointer[circle]
+	relays     relays
+	visits     visits
+	forwarding func(ed25519.PublicKey) [][]byte
 	// working is held while a proof of work is made.
 	working *semaphore.Weighted
 
@@ -122,6 +127,7 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 		changes: make(chan struct{}, 1), keepers: map[peer.ID]*keeper{}, joining: map[peer.ID]chan struct{}{},
 		relays: relays{wake: make(chan struct{}, 1), refused: map[peer.ID]*retry{}},
 		signer: options.Owner, alias: wire.Printable(options.Alias, maxAlias), working: semaphore.NewWeighted(1),
+		forwarding: options.Forwarding,
 	}
 	var err error
 	if n.door, err = newDoor(options.Admission); err != nil {

@@ -88,3 +88,12 @@ func decodeChallenge(challenge []byte) ([]Sample, error) {
 	}
 	return samples, nil
 }
+
+// Challenged returns the names of the blobs that an encoded challenge asks about.
+func Challenged(challenge []byte) (names []string, _ error) {
+	samples, err := decodeChallenge(challenge)
+	for _, s := range samples {
+		names = append(names, s.Name)
+	}
+	return names, err
+}

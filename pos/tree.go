@@ -7,6 +7,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"sort"
 
 	"lukechampine.com/blake3"
 )
@@ -104,4 +105,14 @@ func hashGroup(leafHashes []byte) [hashSize]byte {
 func hashRoot(size int64, groupHashes []byte) Root {
 	prefix := binary.BigEndian.AppendUint64([]byte{rootTag}, uint64(size))
 	return blake3.Sum256(append(prefix, groupHashes...))
+}
+
+// Intact says whether a blob is some shard followed by its own trailer. Only a root can say whether it is the right one.
+func Intact(blob []byte) bool {
+	size := sort.Search(len(blob), func(size int) bool { return int64(size)+TrailerSize(int64(size)) >= int64(len(blob)) })
+	if size == 0 || size > MaxShardSize {
+		return false
+	}
+	_, trailer := Build(blob[:size])
+	return bytes.Equal(trailer, blob[size:])
 }

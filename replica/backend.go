@@ -43,7 +43,8 @@ type BackendSpec struct {
 // learns from their outcome whether the backend is still there.
 type attached struct {
 	BackendSpec
-	pool *Pool
+	pool    *Pool
+	standIn *StandIn // nil for a backend itself
 
 	// Guarded by the pool's lock.
 	id      ID    // from the marker, or presumed from the records while there is none

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/blobs"
 	"github.com/p2cstore/p2cstore/internal/parallel"
 )
 
@@ -110,39 +111,15 @@ func (p *Pool) Erase(ctx context.Context, safe ID) error {
 	members := p.view().members
 	errs := make([]error, len(members))
 	parallel.Each(members, func(i int, m *member) {
-		if m.online() {
-			errs[i] = deleteAll(ctx, m.backend, safe.String()+"/", context.Cause)
+		if m.standIn != nil {
+			errs[i] = &offlineError{m.Name, errors.New("only its stand-in answers; give it up with `backend drain`")}
+		} else if m.online() {
+			errs[i] = blobs.DeleteAll(ctx, m.backend, safe.String()+"/", context.Cause)
 		} else if m.Service != Drained {
 			errs[i] = &offlineError{m.Name, m.problem}
 		}
 	})
 	return errors.Join(errs...)
-}
-
-var errEnough = errors.New("enough for now")
-
-// deleteAll asks permit between listing blobs and deleting them.
-func deleteAll(ctx context.Context, b backends.Backend, prefix string, permit func(context.Context) error) error {
-	for {
-		var names []string
-		listErr := b.List(ctx, prefix, func(info backends.Info) error {
-			if names = append(names, info.Name); len(names) == sweepBatch {
-				return errEnough
-			}
-			return nil
-		})
-		if err := permit(ctx); err != nil {
-			return err
-		}
-		for _, name := range names {
-			if err := b.Delete(ctx, name); err != nil {
-				return err
-			}
-		}
-		if !errors.Is(listErr, errEnough) {
-			return listErr
-		}
-	}
 }
 
 // Tidy removes the temporary files of puts that were cut off more than age ago.

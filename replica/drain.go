@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+
+	"github.com/p2cstore/p2cstore/internal/blobs"
 )
 
 // PlanDrain returns a backend's record if all that it holds can go elsewhere
@@ -116,11 +118,11 @@ func (s *Store) liveOn(ctx context.Context, backend ID) (live int64, err error) 
 // have been put back in service.
 func (p *Pool) Empty(ctx context.Context, backend ID, safes []ID, permit func(context.Context) error) error {
 	m := p.view().member(backend)
-	if !m.online() || !m.leaving {
+	if !m.online() || !m.leaving || m.standIn != nil { // A stand-in is for its agent to empty.
 		return nil
 	}
 	for _, safe := range safes {
-		if err := deleteAll(ctx, m.backend, blobName(safe, ""), permit); err != nil {
+		if err := blobs.DeleteAll(ctx, m.backend, blobName(safe, ""), permit); err != nil {
 			return err
 		}
 	}
@@ -129,7 +131,7 @@ func (p *Pool) Empty(ctx context.Context, backend ID, safes []ID, permit func(co
 	}
 	p.update(func() { m.backend.problem = errNoMarker })
 	for _, safe := range safes {
-		if err := deleteAll(ctx, m.backend.Driver, safe.String()+"/", permit); err != nil {
+		if err := blobs.DeleteAll(ctx, m.backend.Driver, safe.String()+"/", permit); err != nil {
 			return err
 		}
 	}

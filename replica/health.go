@@ -93,6 +93,7 @@ type BackendStatus struct {
 	Online      bool     `json:"online"`
 	Problem     string   `json:"problem"`
 	Configured  bool     `json:"configured"`
+	StandIn     string   `json:"stand_in"` // where a repair agent's copy answers for it, if one does
 	Draining    bool     `json:"draining"`
 	Drained     bool     `json:"drained"`
 	UsedBytes   int64    `json:"used_bytes"`
@@ -121,6 +122,9 @@ func (s *Store) Backends(ctx context.Context) ([]BackendStatus, error) {
 		if m.backend != nil {
 			t := m.backend.traffic
 			status.BytesWritten, status.BytesRead, status.FailedCalls = t.written.Load(), t.read.Load(), t.failures.Load()
+		}
+		if m.standIn != nil {
+			status.StandIn = m.standIn.Location
 		}
 		if m.ID != (ID{}) {
 			status.ID = m.ID.String()

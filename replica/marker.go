@@ -42,7 +42,8 @@ func (p *Pool) ProbePatiently(ctx context.Context) {
 // ProbeDue starts the probes that routine calls for, and does not wait for them.
 func (p *Pool) ProbeDue(ctx context.Context) {
 	p.probe(ctx, 0, func(b *attached) bool {
-		longGone := b.problem != nil && !p.view().awaited(p.view().member(b.id)) && b.known
+		m := p.view().member(b.id)
+		longGone := b.problem != nil && (!p.view().awaited(m) || m.standIn != nil) && b.known
 		if b.Kind != kindLocal && (b.problem == nil || longGone) {
 			return time.Since(b.probed) >= probeRemoteEvery
 		}
@@ -137,7 +138,7 @@ func (p *Pool) readMarker(ctx context.Context, b *attached) (ID, error) {
 func (p *Pool) claim(b *attached, id ID) error {
 	b.id, b.known = id, true
 	for _, other := range p.attached {
-		if other == b || other.id != id || other.problem != nil {
+		if other == b || other.id != id || other.problem != nil || b.standIn != nil || other.standIn != nil {
 			continue
 		}
 		if p.records[id].Location != b.Location {

@@ -15,10 +15,18 @@ const usualMirrors = 8
 type Mirror struct {
 	backends.Backend // nil unless Online
 	ID               ID
-	Name             string
+	Name, Location   string
 	Online           bool
 	GivenUp          bool // the user has drained it, or is doing so
+
+	standIn *StandIn
 }
+
+// StandsIn says whether it is a stand-in that answers for the backend.
+func (m Mirror) StandsIn() bool { return m.standIn != nil }
+
+// Serves says whether it is online for a safe or lane.
+func (m Mirror) Serves(id ID) bool { return m.Online && (m.standIn == nil || m.standIn.Keeps(id)) }
 
 // A MirrorSet is where a log is kept, and its write quorum: an entry counts
 // once that many mirrors, in that many domains, hold it.
@@ -62,7 +70,7 @@ func (p *Pool) Mirrors() []Mirror {
 	slices.SortStableFunc(members, func(a, b *member) int { return cmp.Compare(a.readCost(), b.readCost()) })
 	mirrors := make([]Mirror, len(members))
 	for i, m := range members {
-		mirrors[i] = Mirror{ID: m.ID, Name: m.Name, Online: m.online(), GivenUp: m.Service != InService}
+		mirrors[i] = Mirror{ID: m.ID, Name: m.Name, Location: m.Location, Online: m.online(), GivenUp: m.Service != InService, standIn: m.standIn}
 		if m.online() {
 			mirrors[i].Backend = m.backend
 		}
@@ -72,14 +80,14 @@ func (p *Pool) Mirrors() []Mirror {
 
 // ChooseMirrors returns the set for a log that must be as safe as the
 // strictest of the policies. It keeps what it can of the current one.
-func (s *Store) ChooseMirrors(current MirrorSet) MirrorSet {
-	v := s.view()
+func (s *Store) ChooseMirrors(log ID, current MirrorSet) MirrorSet {
+	v := s.view().forLog(log)
 	return v.chooseMirrors(current, v.awaited)
 }
 
 // ChooseOnlineMirrors is ChooseMirrors for a log that cannot wait for any backend.
-func (s *Store) ChooseOnlineMirrors() MirrorSet {
-	return s.view().chooseMirrors(MirrorSet{}, (*member).online)
+func (s *Store) ChooseOnlineMirrors(log ID) MirrorSet {
+	return s.view().forLog(log).chooseMirrors(MirrorSet{}, (*member).online)
 }
 
 func (v *view) chooseMirrors(current MirrorSet, usable func(*member) bool) MirrorSet {

@@ -86,7 +86,7 @@ func (v *view) rankedFor(group uint64, on string, usable func(*member) bool) []*
 	var ranked []*member
 	lots := map[*member]float64{}
 	for _, m := range v.members {
-		if !m.leaving && m.matches(on) && usable(m) {
+		if !m.leaving && m.standIn == nil && m.matches(on) && usable(m) {
 			ranked = append(ranked, m)
 			room := 1e12
 			if m.free >= 0 {

@@ -134,7 +134,9 @@ func (p *Pool) Remember(records ...BackendRecord) {
 func (p *Pool) Records() []BackendRecord {
 	var records []BackendRecord
 	for _, m := range p.view().members {
-		records = append(records, m.BackendRecord)
+		if m.standIn == nil || m.Location != m.backend.Location { // A stand-in is no grounds for a record.
+			records = append(records, m.BackendRecord)
+		}
 	}
 	return records
 }
@@ -161,6 +163,9 @@ func (p *Pool) updateStanding(id ID, change func(*Standing)) {
 
 // judge moves a backend's reputation: down fast, up slowly.
 func (p *Pool) judge(id ID, honest bool) {
+	if p.view().member(id).standIn != nil {
+		return
+	}
 	p.updateStanding(id, func(s *Standing) {
 		if honest {
 			s.Distrust *= 0.95
@@ -237,9 +242,13 @@ func (p *Pool) update(change func()) {
 			BackendRecord: BackendRecord{b.id, b.Name, b.Kind, b.Location, b.Domain, b.Tags, b.Fallback, p.records[b.id].Service},
 			backend:       b, price: b.Price, problem: b.problem, free: b.free, penalty: b.penalty,
 		}
-		if p.holder(b.id) == b {
+		if record, recorded := p.records[b.id]; b.standIn != nil && recorded {
+			m.BackendRecord = record
+		}
+		if holder := p.holder(b.id); holder == b {
+			m.standIn = b.standIn
 			v.add(m)
-		} else {
+		} else if b.standIn == nil && (holder == nil || holder.standIn == nil) {
 			v.strays = append(v.strays, m)
 		}
 	}
@@ -290,14 +299,17 @@ func (p *Pool) presume() {
 }
 
 // holder returns the attached backend that stands for id: the online one, or
-// else the one at its recorded location.
+// an online stand-in, or else the one at its recorded location.
 func (p *Pool) holder(id ID) *attached {
 	var best *attached
 	rank := func(b *attached) int {
-		return cmp.Or(2*boolInt(b.problem == nil), boolInt(p.records[id].Location == b.Location))
+		if b.standIn != nil {
+			return 3*boolInt(b.problem == nil) - 1
+		}
+		return cmp.Or(3*boolInt(b.problem == nil), boolInt(p.records[id].Location == b.Location))
 	}
 	for _, b := range p.attached {
-		if id != (ID{}) && b.id == id && (best == nil || rank(b) > rank(best)) {
+		if id != (ID{}) && b.id == id && (b.standIn == nil || p.records[id].Service != Drained) && (best == nil || rank(b) > rank(best)) {
 			best = b
 		}
 	}

@@ -75,7 +75,7 @@ func (v *view) reseat(layouts []Layout, layout Layout, i int, usable func(*membe
 	m := v.member(was.Backend)
 	gone := was.Fault != faultNone || !m.online() && (urgent || m.leaving || !v.awaited(m))
 	if !gone && !m.leaving && m.matches(layout.On) {
-		if !m.distrusted() {
+		if !m.distrusted() && m.standIn == nil {
 			return false
 		}
 		anyUsable := usable

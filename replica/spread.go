@@ -151,7 +151,7 @@ func (sp *spreader) put(ctx context.Context, layout Layout, i int, blob backends
 	sp.store.pins.announce(shard)
 	m := sp.store.view().member(shard.Backend)
 	err := fmt.Errorf("backend %q takes no more shards", m.Name)
-	if m.backend != nil && !m.leaving {
+	if m.backend != nil && !m.leaving && m.standIn == nil {
 		err = m.backend.putData(ctx, shard.blobName(), blob)
 	}
 	if err != nil {

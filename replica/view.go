@@ -30,7 +30,8 @@ type member struct {
 	problem error
 	free    int64
 	penalty penalty
-	leaving bool // takes no new shards, and gives up those it has
+	standIn *StandIn // if that answers for it now
+	leaving bool     // takes no new shards, and gives up those it has
 }
 
 func (v *view) add(m *member) {
@@ -88,8 +89,12 @@ func (m *member) online() bool { return m.problem == nil }
 
 // domain tells named domains from the backends that are their own.
 func (m *member) domain() string {
-	if m.Domain != "" {
-		return "domain " + strings.ToLower(m.Domain)
+	named := m.Domain
+	if m.standIn != nil {
+		named = m.standIn.Domain
+	}
+	if named != "" {
+		return "domain " + strings.ToLower(named)
 	}
 	return string(m.ID[:])
 }

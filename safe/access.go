@@ -30,6 +30,9 @@ type Mirror struct {
 	Location   string // as its creator's BackendSpec has it
 	// Credentials are what AccessOptions gave for it, if anything.
 	Credentials []byte
+	// On a peer, the blobs are those of the owner Account, who has left this one a pass in Folder.
+	Account MemberID
+	Folder  replica.ID
 }
 
 // An access is all that a member needs to find a safe. Its keys are on the mirrors.
@@ -42,6 +45,7 @@ type access struct {
 	Code        replica.Code            `cbor:"5,keyasint,omitzero"`
 	Backends    []replica.BackendRecord `cbor:"6,keyasint"`
 	Credentials map[string][]byte       `cbor:"7,keyasint,omitempty"` // by location
+	Forwarding  []byte                  `cbor:"8,keyasint,omitempty"`
 }
 
 // AccessOptions say what an access string holds beside the mirrors' locations.
@@ -73,12 +77,13 @@ func (s *Safe) Access(ctx context.Context, member MemberID, o AccessOptions) (st
 	}
 	given, heads := a.Credentials, state.Heads()
 	a.Name, a.Charter, a.Anchor, a.Backends, a.Credentials = s.Name(), g.charter, heads[len(heads)-1], state.Mirrors.Backends, map[string][]byte{}
+	a.Forwarding = s.store.forwardingOf(g.charter.Safe).blob
 	for _, b := range a.Backends {
 		if b.Service == replica.Drained || o.Credentials == nil {
 			continue
 		}
 		var err error
-		if a.Credentials[b.Location], err = o.Credentials(Mirror{b.Name, b.Kind, b.Location, given[b.Location]}); err != nil {
+		if a.Credentials[b.Location], err = o.Credentials(Mirror{b.Name, b.Kind, b.Location, given[b.Location], g.charter.Creator, g.charter.Safe}); err != nil {
 			return "", err
 		}
 	}

@@ -39,6 +39,9 @@ type laneReport struct {
 // Sync applies what other members have written. Run does that by itself.
 func (s *Safe) Sync(ctx context.Context, o SyncOptions) (SyncReport, error) {
 	s.store.replica.Probe(ctx)
+	if err := s.store.askForwardings(ctx, false); err != nil {
+		return SyncReport{}, err
+	}
 	g := s.group.Load()
 	if g == nil {
 		return SyncReport{[]string{}, []string{}}, s.log.CatchUp(ctx)
@@ -66,6 +69,11 @@ func (g *group) syncSince(ctx context.Context, o SyncOptions, touches map[replic
 		return g.tendRoster(ctx)
 	}
 	err := g.withRoster(ctx, tend)
+	if news, failure := g.followForwarding(ctx); failure != nil {
+		err = failure
+	} else if news {
+		err = g.withRoster(ctx, tend)
+	}
 	for round := 0; err == nil && followed != g.state.Load(); round++ {
 		if followed = g.state.Load(); round == syncRounds {
 			err = fmt.Errorf("%w: the safe's members keep changing", replica.ErrUnavailable)
@@ -81,6 +89,7 @@ func (g *group) syncSince(ctx context.Context, o SyncOptions, touches map[replic
 		report.Problems = append(report.Problems, err.Error())
 	} else {
 		g.followed.Store(followed)
+		g.upkeepTrouble.Store(new(errors.Join(g.issuePasses(ctx), g.levelStandIns(ctx))))
 	}
 	for _, step := range g.state.Load().History {
 		if step.Ignored != nil {

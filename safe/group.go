@@ -32,6 +32,9 @@ type group struct {
 	lanes    atomic.Pointer[map[replica.ID]*Safe]
 	report   atomic.Pointer[laneReport]
 
+	// These say why the passes or the stand-ins are not as they should be.
+	upkeepTrouble, agentTrouble atomic.Pointer[error]
+
 	refreshes batch.Outcome
 	// reading guards the roster's events, and is taken after syncing.
 	reading turn
@@ -41,6 +44,7 @@ type group struct {
 
 	// syncing guards what the last sync saw.
 	syncing             *exclusive
+	issued              map[string]issue // by account
 	touches             map[replica.ID]touch
 	watchedAt, syncedAt time.Time
 }
@@ -49,7 +53,7 @@ type group struct {
 func openGroup(ctx context.Context, own *Safe, charter roster.Charter, anchor roster.Hash) (*group, error) {
 	g := &group{
 		store: own.store, own: own, charter: charter, anchor: anchor, reading: newTurn(), syncing: own.store.newExclusive("sync " + charter.Safe.String()),
-		events: map[roster.Hash]sealedEvent{}, garbage: map[string]bool{},
+		events: map[roster.Hash]sealedEvent{}, garbage: map[string]bool{}, issued: map[string]issue{},
 	}
 	g.lanes.Store(&map[replica.ID]*Safe{own.id: own})
 	err := g.reload(ctx)

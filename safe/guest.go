@@ -36,6 +36,9 @@ func (s *Store) openGuest(ctx context.Context, rec safeRecord) (_ *Store, err er
 		own.settings.Store(&index.Settings{Settings: rec.Settings})
 		err = own.joinGroup(ctx, a.Charter, a.Anchor)
 	}
+	if err == nil {
+		err = guest.loadForwardings(ctx, a.Forwarding, s.notesOf(noteForwarding)[a.Charter.Safe.String()])
+	}
 	if err != nil {
 		return nil, errors.Join(err, guest.release())
 	}
@@ -69,20 +72,26 @@ func (s *Store) attachMirrors(records []replica.BackendRecord) {
 		if r.Service == replica.Drained || s.connected[r.ID] == r.Location {
 			continue
 		}
-		connect := s.options.Connect
-		if connect == nil {
-			connect = connectFolder
-		}
-		driver, err := connect(Mirror{r.Name, r.Kind, r.Location, s.access.Load().Credentials[r.Location]})
-		if err != nil {
-			driver = unconnected{err}
-		}
+		a := s.access.Load()
+		driver := s.connect(Mirror{r.Name, r.Kind, r.Location, a.Credentials[r.Location], a.Charter.Creator, a.Charter.Safe})
 		s.connected[r.ID] = r.Location
 		s.replica.Attach(replica.BackendSpec{
 			Name: r.Name, Kind: r.Kind, Location: r.Location, Domain: r.Domain, Tags: r.Tags, Fallback: r.Fallback, Driver: driver,
 			IfMissing: fmt.Sprintf("the safe is not at %.200q: mount that, or say in a [[mirror]] table where it is here", r.Location),
 		})
 	}
+}
+
+func (s *Store) connect(m Mirror) backends.Backend {
+	connect := s.options.Connect
+	if connect == nil {
+		connect = connectFolder
+	}
+	driver, err := connect(m)
+	if err != nil {
+		return unconnected{err}
+	}
+	return driver
 }
 
 func connectFolder(m Mirror) (backends.Backend, error) {

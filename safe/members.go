@@ -22,7 +22,7 @@ type (
 	// A Manifest holds for all members of a safe, and is signed: Description,
 	// Relaxed (every member who can read may grant and revoke, up to its own role),
 	// the intervals WatchEvery and ReplicaEvery, AppendOnly with housekeeping by
-	// MaxAge and MaxSize, Compress and NoPreviews.
+	// MaxAge and MaxSize, Compress, NoPreviews, and the RepairBudget in bytes.
 	Manifest = roster.Manifest
 )
 

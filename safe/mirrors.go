@@ -12,7 +12,7 @@ func (s *Safe) chooseMirrors() replica.MirrorSet {
 	if s.id != s.names { // Members look for each other's lanes where the creator has said.
 		return s.group.Load().state.Load().Mirrors.Set
 	}
-	return s.store.replica.ChooseMirrors(s.log.Status().Mirrors)
+	return s.store.replica.ChooseMirrors(s.id, s.log.Status().Mirrors)
 }
 
 // updateMirrors moves the log to the mirrors and quorum that its policies now call for.

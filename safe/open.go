@@ -47,8 +47,11 @@ type Options struct {
 	ScrubEvery       time.Duration // in which each backend that is free to read is read in full; 0 is 30 days
 
 	// Connect returns the driver for a mirror of a joined safe, without waiting
-	// for the network, and stays its owner. nil reaches folders only.
+	// for the network, and stays its owner. It may be asked for the same one
+	// again. nil reaches folders only.
 	Connect func(Mirror) (backends.Backend, error)
+	// Network may be nil: the store then acts as no repair agent, and hears of one only through the mirrors.
+	Network Network
 
 	Logger *slog.Logger     // nil is silence
 	Now    func() time.Time // nil is the system's clock
@@ -108,7 +111,10 @@ func (s *Store) openState(ctx context.Context) error {
 		return err
 	}
 	s.state = state
-	return s.loadNotes(ctx)
+	if err := s.loadNotes(ctx); err != nil {
+		return err
+	}
+	return s.loadForwardings(ctx)
 }
 
 // newStore opens an index, and a pool for the backends that have an owner's markers.

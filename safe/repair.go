@@ -97,6 +97,13 @@ func (s *Store) mend(ctx context.Context, o replica.RepairOptions, r *RepairRepo
 	if s.writable() != nil {
 		return nil
 	}
+	agent := s.actingAgent()
+	if agent != nil {
+		if err := agent.replaceGone(ctx, o.Urgent); !o.Urgent { // Repair has it from the status.
+			r.note(err)
+		}
+	}
+	r.note(s.sweepStandIns(ctx))
 	repaired, err := s.replica.Repair(ctx, o)
 	r.Rebuilt, r.Recoded = r.Rebuilt+repaired.Rebuilt, r.Recoded+repaired.Recoded
 	if err != nil {
@@ -104,6 +111,9 @@ func (s *Store) mend(ctx context.Context, o replica.RepairOptions, r *RepairRepo
 	}
 	if repaired.Failed > 0 {
 		r.note(fmt.Errorf("%d segments could not be repaired; the first: %w", repaired.Failed, repaired.FirstFailure))
+	}
+	if agent != nil {
+		r.note(agent.announce(ctx))
 	}
 	if s.host != nil { // Rules and drains are the creator's.
 		return ctx.Err()

@@ -24,13 +24,13 @@ func (g *group) rosterFolder() string { return g.charter.Safe.String() + "/roste
 func (g *group) eventName(hash roster.Hash) string { return g.rosterFolder() + hash.String() }
 
 func (g *group) online() []replica.Mirror {
-	return slices.DeleteFunc(g.store.replica.Mirrors(), func(m replica.Mirror) bool { return !m.Online })
+	return slices.DeleteFunc(g.store.replica.Mirrors(), func(m replica.Mirror) bool { return !m.Serves(g.charter.Safe) })
 }
 
 // counting returns whether a mirror is among some, or was given up and is gone.
 func (g *group) counting(answered []replica.ID) func(replica.ID) bool {
 	for _, m := range g.store.replica.Mirrors() {
-		if m.GivenUp && !m.Online {
+		if m.GivenUp && !m.Serves(g.charter.Safe) {
 			answered = append(slices.Clip(answered), m.ID)
 		}
 	}

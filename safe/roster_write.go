@@ -107,7 +107,7 @@ func (g *group) acceptLoss(ctx context.Context) error {
 		return err
 	}
 	g.levelRoster(ctx, g.listRoster(ctx))
-	mirrors := roster.Mirrors{Backends: g.state.Load().Mirrors.Backends, Set: g.store.replica.ChooseOnlineMirrors()}
+	mirrors := roster.Mirrors{Backends: g.state.Load().Mirrors.Backends, Set: g.store.replica.ChooseOnlineMirrors(g.charter.Safe)}
 	return g.publishOn(ctx, roster.Event{Mirrors: &mirrors}, mirrors.Set)
 }
 

@@ -2,8 +2,10 @@ package safe
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"slices"
+	"sync/atomic"
 
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
@@ -75,6 +77,12 @@ func (s *Store) KnownStatus(ctx context.Context) (Status, error) {
 	if status.Backends, err = s.replica.Backends(ctx); err != nil {
 		return Status{}, err
 	}
+	for _, b := range status.Backends {
+		if b.StandIn != "" && s.host == nil {
+			status.Notices = append(status.Notices, fmt.Sprintf("backend %q is gone, and a repair agent's stand-in answers for it, which takes no new shards; "+
+				"add a backend, then run `backend drain`", b.Name))
+		}
+	}
 	if status.LostObjects, err = s.lostObjects(ctx, survey.LostShapes); err != nil {
 		return Status{}, err
 	}
@@ -96,11 +104,18 @@ func (s *Store) logProblems() (readOnly string, problems []string) {
 		}
 	}
 	for _, g := range s.groups() {
-		for _, problem := range g.report.Load().Problems {
+		for _, problem := range slices.Concat(g.report.Load().Problems, troubles(&g.upkeepTrouble), troubles(&g.agentTrouble)) {
 			problems = append(problems, "safe "+g.own.title()+": "+problem)
 		}
 	}
 	return readOnly, problems
+}
+
+func troubles(last *atomic.Pointer[error]) []string {
+	if err := last.Load(); err != nil && *err != nil {
+		return []string{(*err).Error()}
+	}
+	return nil
 }
 
 func (s *Store) lostObjects(ctx context.Context, shapes []replica.ID) ([]string, error) {

@@ -43,6 +43,10 @@ type Store struct {
 	connecting sync.Mutex
 	connected  map[replica.ID]string // the location of each
 
+	forwardings forwardings
+	attaching   sync.Mutex // the stand-ins
+	agent       *agent     // guarded by repairing
+
 	mu     sync.RWMutex
 	guests map[replica.ID]*Store // by the id of their safe
 	notes  map[noteKey][]byte

@@ -24,10 +24,13 @@ func (s *Store) Sync(ctx context.Context) error {
 	} else {
 		s.replica.ProbePatiently(ctx)
 	}
+	if err := s.askForwardings(ctx, false); err != nil {
+		return err
+	}
 	if err := s.catchUp(ctx, func(journal.Status) bool { return true }); err != nil {
 		return err
 	}
-	for _, step := range []func(context.Context) error{s.settle, s.updateAllMirrors, s.announceMirrors, s.expireAll} {
+	for _, step := range []func(context.Context) error{s.sweepStandIns, s.settle, s.updateAllMirrors, s.announceMirrors, s.expireAll} {
 		if err := step(ctx); err != nil && !passing(err) {
 			return err
 		}
@@ -150,7 +153,7 @@ func (s *Store) AcceptLoss(ctx context.Context) error {
 		return errors.New("no log of this owner was found, so there is nothing to continue")
 	}
 	accept := func(safe *Safe) error {
-		return safe.named(safe.log.AcceptLoss(ctx, s.replica.ChooseOnlineMirrors))
+		return safe.named(safe.log.AcceptLoss(ctx, func() replica.MirrorSet { return s.replica.ChooseOnlineMirrors(safe.id) }))
 	}
 	if err := accept(s.state); err != nil {
 		return err

@@ -57,7 +57,7 @@ func (g *group) watch(ctx context.Context) error {
 	defer g.syncing.give()
 	manifest, now := g.state.Load().Manifest, g.store.now()
 	watch, full := cmp.Or(manifest.WatchEvery, defaultWatch), cmp.Or(manifest.ReplicaEvery, defaultReplica)
-	if len(g.report.Load().Problems) > 0 && g.role() != "" {
+	if len(g.report.Load().Problems)+len(troubles(&g.upkeepTrouble)) > 0 && g.role() != "" {
 		full = min(full, retryWatches*watch)
 	}
 	due := g.store.OnDuty("mirrors") && g.changedMirrors() != nil
@@ -76,7 +76,7 @@ func (g *group) watch(ctx context.Context) error {
 }
 
 func (s *Store) watchAll(ctx context.Context) error {
-	var errs []error
+	errs := []error{s.askForwardings(ctx, true)}
 	for _, g := range s.groups() {
 		errs = append(errs, g.own.named(g.watch(ctx)))
 	}

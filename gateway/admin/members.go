@@ -19,8 +19,6 @@ const MaxAccessText = 2 << 20
 
 // Sharing is what only the node knows of the way to a safe's mirrors.
 type Sharing struct {
-	// Check says why members could not reach the safes that this owner made.
-	Check func(context.Context) error
 	// PassOn returns what an access string gets for a mirror, and whether that has a secret.
 	PassOn func(*safe.Safe, safe.Mirror) (credentials []byte, secret bool)
 }
@@ -48,22 +46,12 @@ func listHistory(_ context.Context, in *safe.Safe, _ *params) ([]safe.MemberChan
 	return in.History(), nil
 }
 
-func (a *api) checkReach(ctx context.Context, in *safe.Safe) error {
-	if in.Joined() || a.Sharing.Check == nil {
-		return nil
-	}
-	return a.Sharing.Check(ctx)
-}
-
 func (a *api) grant(ctx context.Context, in *safe.Safe, p *params) (safe.Member, error) {
 	id, err := safe.ParseMemberID(p.Get("member"))
 	if err != nil {
 		return safe.Member{}, err
 	}
 	role, err := safe.ParseRole(p.Get("role"))
-	if err == nil {
-		err = a.checkReach(ctx, in)
-	}
 	if err != nil {
 		return safe.Member{}, err
 	}
@@ -81,15 +69,12 @@ func revokeMember(ctx context.Context, in *safe.Safe, p *params) (safe.Member, e
 func (a *api) access(ctx context.Context, in *safe.Safe, p *params) (result Access, _ error) {
 	bare := p.flag("no_credentials")
 	id, err := safe.ParseMemberID(p.Get("member"))
-	if err = errors.Join(err, p.err); err == nil {
-		err = a.checkReach(ctx, in)
-	}
-	if err != nil {
+	if err = errors.Join(err, p.err); err != nil {
 		return result, err
 	}
 	result.Access, err = in.Access(ctx, id, safe.AccessOptions{Credentials: func(m safe.Mirror) (credentials []byte, _ error) {
 		shown := AccessMirror{Name: m.Name, Kind: m.Kind, Location: m.Location}
-		if !bare && a.Sharing.PassOn != nil {
+		if (!bare || m.Kind == "peer") && a.Sharing.PassOn != nil { // A peer has only addresses.
 			credentials, shown.Credentials = a.Sharing.PassOn(in, m)
 		}
 		result.Mirrors = append(result.Mirrors, shown)

@@ -39,7 +39,7 @@ func (a *api) routes() []route {
 	const (
 		ref      = " ref safe"
 		upload   = " sha256 policy ttl tag"
-		manifest = " safe description relaxed append_only compress no_previews watch_every replica_every max_age max_size"
+		manifest = " safe description relaxed append_only compress no_previews watch_every replica_every max_age max_size repair_budget"
 	)
 	var all []route
 	add := func(needs need, line, summary string, handler answer) {

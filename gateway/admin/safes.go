@@ -35,6 +35,7 @@ type SafeDetails struct {
 	MaxSize      int64   `json:"max_size"`
 	Compress     bool    `json:"compress"`
 	Previews     bool    `json:"previews"`
+	RepairBudget int64   `json:"repair_budget"`
 }
 
 func describeSafe(in *safe.Safe) SafeDetails {
@@ -44,6 +45,7 @@ func describeSafe(in *safe.Safe) SafeDetails {
 		Versioned:   in.Settings().Versioning == safe.VersioningEnabled,
 		Description: m.Description, Relaxed: m.Relaxed, WatchEvery: m.WatchEvery.Seconds(), ReplicaEvery: m.ReplicaEvery.Seconds(),
 		AppendOnly: m.AppendOnly, MaxAge: m.MaxAge.Seconds(), MaxSize: m.MaxSize, Compress: m.Compress, Previews: in.MakesPreviews(),
+		RepairBudget: m.RepairBudget,
 	}
 }
 
@@ -52,7 +54,7 @@ type ManifestChange struct {
 	Description                               *string
 	Relaxed, AppendOnly, Compress, NoPreviews *bool
 	WatchEvery, ReplicaEvery, MaxAge          *time.Duration
-	MaxSize                                   *int64
+	MaxSize, RepairBudget                     *int64
 }
 
 func setGiven[T any](query url.Values, name string, value *T) {
@@ -72,6 +74,7 @@ func (c ManifestChange) query(safeName string) url.Values {
 	setGiven(query, "replica_every", c.ReplicaEvery)
 	setGiven(query, "max_age", c.MaxAge)
 	setGiven(query, "max_size", c.MaxSize)
+	setGiven(query, "repair_budget", c.RepairBudget)
 	return query
 }
 
@@ -87,8 +90,10 @@ func (p *params) changeManifest(m *safe.Manifest) {
 	for name, field := range map[string]*time.Duration{"watch_every": &m.WatchEvery, "replica_every": &m.ReplicaEvery, "max_age": &m.MaxAge} {
 		*field = p.duration(name, *field)
 	}
-	if p.Has("max_size") {
-		m.MaxSize = p.size("max_size")
+	for name, field := range map[string]*int64{"max_size": &m.MaxSize, "repair_budget": &m.RepairBudget} {
+		if p.Has(name) {
+			*field = p.size(name)
+		}
 	}
 }
 

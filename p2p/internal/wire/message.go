@@ -47,6 +47,9 @@ type Request struct {
 	Nonce uint64 `cbor:"17,keyasint,omitempty"`
 	// Delay is how many milliseconds to wait before punching.
 	Delay uint16 `cbor:"18,keyasint,omitempty"`
+	// Account is the owner whose blobs are meant, if not the caller's, and Folder has the caller's pass.
+	Account []byte `cbor:"24,keyasint,omitempty"`
+	Folder  string `cbor:"25,keyasint,omitempty"`
 }
 
 // A Reply ends a call.

@@ -18,6 +18,7 @@ const (
 	OpRecall
 	OpPunch
 	OpLocate
+	OpForwarding
 )
 
 const (

@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 	"strconv"
 	"strings"
@@ -55,6 +56,13 @@ func parseBlob(name string) (b blob, ok bool) {
 	copy(b.sum[:], sum)
 	b.kind = kind(fields[2][0])
 	return b, b.name() == name && (b.kind == kindRun || b.kind == kindPart || b.kind == kindCheckpoint)
+}
+
+// Intact says whether data is the log blob that a full name stands for. That takes no key.
+func Intact(name string, data []byte) bool {
+	_, rest, _ := strings.Cut(path.Base(name), "-")
+	b, ok := parseBlob(rest)
+	return ok && b.sum == sumOf(data)
 }
 
 func (b blob) covers(seq uint64) bool {
@@ -136,7 +144,7 @@ func (l *Log) list(ctx context.Context, ask func(replica.ID) bool) listing {
 }
 
 func (l *Log) online(accept func(replica.ID) bool) []replica.Mirror {
-	return slices.DeleteFunc(l.pool.Mirrors(), func(m replica.Mirror) bool { return !m.Online || !accept(m.ID) })
+	return slices.DeleteFunc(l.pool.Mirrors(), func(m replica.Mirror) bool { return !m.Serves(l.sealer().safe) || !accept(m.ID) })
 }
 
 func anyBackend(replica.ID) bool { return true }

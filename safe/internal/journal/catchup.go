@@ -15,6 +15,7 @@ const (
 		"copy out what you need, then use the other home or recover into a new one"
 	unprovenReason = "the log has not been read from enough mirrors yet"
 	restoredReason = "the database was restarted or restored, and too few mirrors can be read to tell whether it has all of the log"
+	standInReason  = "the log was read from a repair agent's stand-ins, and only the backends that they replace could show that it is whole"
 	behindReason   = "the log has newer entries than could be read"
 )
 
@@ -85,6 +86,8 @@ func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
 	case !l.state.Proven && (set.Quorum(unheard) || l.state.Former.Quorum(unheard)):
 		l.readOnly = fmt.Sprintf("too few mirrors: %d of %d were read, and the others could hold newer writes%s",
 			countMirrors(set, heard), len(set.Mirrors), f.because())
+	case !l.state.Proven && l.restsOnStandIns(ls, heard):
+		l.readOnly = standInReason
 	default:
 		l.readOnly = ""
 	}
@@ -101,6 +104,15 @@ func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
 		return err
 	}
 	return l.prove(ctx)
+}
+
+// restsOnStandIns says whether an agent could be hiding the end of a creator's
+// own log. The creator would then collect the shards that it names.
+func (l *Log) restsOnStandIns(ls listing, heard func(replica.ID) bool) bool {
+	lane := l.lane()
+	return !lane.Foreign && lane.ID == lane.Safe && l.state.mirrors.Quorum(func(id replica.ID) bool {
+		return !heard(id) || slices.ContainsFunc(ls.mirrors, func(m replica.Mirror) bool { return m.ID == id && m.StandsIn() })
+	})
 }
 
 // prove records that the index has had the whole log.

@@ -92,7 +92,7 @@ func (l *Log) appendMove(ctx context.Context, q quorum, set replica.MirrorSet) e
 // givenUp returns the offline mirrors that the user does not expect back.
 func (l *Log) givenUp() (excused []replica.ID) {
 	for _, m := range l.pool.Mirrors() {
-		if m.GivenUp && !m.Online {
+		if m.GivenUp && !m.Serves(l.sealer().safe) {
 			excused = append(excused, m.ID)
 		}
 	}

@@ -25,6 +25,8 @@ type Manifest struct {
 	MaxSize    int64         `cbor:"7,keyasint,omitempty"`
 	Compress   bool          `cbor:"8,keyasint,omitempty"` // with zstd
 	NoPreviews bool          `cbor:"9,keyasint,omitempty"`
+	// RepairBudget is the most bytes that the repair agent may keep on stand-ins. With none there is no agent.
+	RepairBudget int64 `cbor:"10,keyasint,omitempty"`
 }
 
 // Check says why a manifest may not follow another.
@@ -35,7 +37,7 @@ func (m Manifest) Check(was Manifest) error {
 		return fmt.Errorf("a description has at most %d bytes of UTF-8", maxDescription)
 	case m.WatchEvery != 0 && m.WatchEvery < time.Second || m.ReplicaEvery != 0 && m.ReplicaEvery < time.Second:
 		return errors.New("an interval is at least a second")
-	case m.MaxAge < 0 || m.MaxSize < 0:
+	case m.MaxAge < 0 || m.MaxSize < 0 || m.RepairBudget < 0:
 		return errors.New("an age or a size cannot be negative")
 	case !m.AppendOnly && (m.MaxAge != 0 || m.MaxSize != 0):
 		return errors.New("housekeeping by age or size is for an append-only safe")

@@ -1,10 +1,12 @@
 package roster
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
@@ -67,7 +69,32 @@ func (c Charter) LaneOf(id MemberID) replica.ID {
 	if id == c.Creator {
 		return c.Safe
 	}
-	return replica.ID(seal.Derive(c.Secret, id[:], "lane"))
+	lane := c.Safe
+	copy(lane[:laneOwn], seal.Derive(c.Secret, id[:], "lane"))
+	return lane
+}
+
+// laneOwn is how many bytes of its id are a lane's own. The rest are the safe's,
+// so that a pass can cover the lanes of members who are yet to come.
+const laneOwn = 8
+
+// HasLane says whether an id could be that of one of the safe's lanes.
+func (c Charter) HasLane(id replica.ID) bool { return bytes.Equal(id[laneOwn:], c.Safe[laneOwn:]) }
+
+// LanePattern returns what the lanes' ids look like in hex, with wildcard where they differ.
+func (c Charter) LanePattern(wildcard rune) string {
+	return strings.Repeat(string(wildcard), 2*laneOwn) + c.Safe.String()[2*laneOwn:]
+}
+
+// Agent returns who may replace backends, if anyone: the member who has had the
+// role repair for longest, once there is a budget.
+func (s *State) Agent() (agent MemberID) {
+	for _, m := range s.Members {
+		if m.Role == Repair && s.Manifest.RepairBudget > 0 && s.Senior(m.ID, agent) {
+			agent = m.ID
+		}
+	}
+	return agent
 }
 
 func newState(charter Charter) *State {

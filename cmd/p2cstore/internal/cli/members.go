@@ -32,7 +32,8 @@ func (a *app) safeGrant() *cobra.Command {
 		Long: `Make another owner a member, or change its role. ID is what p2cstore id prints
 for that owner. A new member then needs the output of safe access.
 
-  repair      audits and restores shards, and sees no name or content
+  repair      audits and restores shards, and sees no name or content; with
+              safe set --repair-budget it also replaces backends that are gone
   read        lists and reads
   add         also adds, and deletes what it added
   admin       also deletes anything, and grants and revokes up to admin
@@ -164,6 +165,7 @@ func (a *app) noteMirrors(mirrors []admin.AccessMirror) {
 	var open, folders, closed []string
 	for _, m := range mirrors {
 		switch {
+		case m.Kind == "peer": // It lets the member in by a pass.
 		case m.Credentials:
 			open = append(open, m.Name)
 		case m.Kind == string(config.Local):

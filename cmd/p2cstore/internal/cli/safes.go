@@ -40,12 +40,14 @@ func manifestFlags(command *cobra.Command) func() admin.ManifestChange {
 	appendOnly := toggle("append-only", "let nobody delete or change a version; this cannot be undone")
 	maxAge := flag(command, "max-age", config.ParseDuration, "in an append-only safe, drop versions after this `DURATION`; 0 is never")
 	maxSize := flag(command, "max-size", config.ParseSize, "in an append-only safe, drop the oldest versions beyond this `SIZE`; 0 is no limit")
+	budget := flag(command, "repair-budget", config.ParseSize, "the `SIZE` that a member with the role repair may place on its own peers, to replace backends that are gone")
 	compress := toggle("compress", "compress new content with zstd")
 	noPreviews := toggle("no-previews", "make no previews of images")
 	return func() admin.ManifestChange {
 		return admin.ManifestChange{
 			Description: description.pointer(), Relaxed: relaxed(), WatchEvery: watch.pointer(), ReplicaEvery: replica.pointer(),
 			AppendOnly: appendOnly(), MaxAge: maxAge.pointer(), MaxSize: maxSize.pointer(), Compress: compress(), NoPreviews: noPreviews(),
+			RepairBudget: budget.pointer(),
 		}
 	}
 }
@@ -122,6 +124,7 @@ func (a *app) showSafe(in admin.SafeDetails, err error) error {
 		}
 		t.Row("Compress", choose(in.Compress, "yes", "no"))
 		t.Row("Previews", choose(in.Previews, "yes", "no"))
+		t.Row("Repair budget", choose(in.RepairBudget == 0, "none", ui.Size(in.RepairBudget)))
 	})
 }
 

@@ -112,7 +112,7 @@ func printBackends(t *ui.Text, backends []replica.BackendStatus) {
 		if backend.FreeBytes != nil {
 			free = ui.Size(*backend.FreeBytes)
 		}
-		t.Row(backend.Name, backend.Kind, backendState(backend), ui.Size(backend.UsedBytes), free, backend.Location)
+		t.Row(backend.Name, backend.Kind, backendState(backend), ui.Size(backend.UsedBytes), free, choose(backend.StandIn == "", backend.Location, "stand-in at "+backend.StandIn))
 	}
 }
 

@@ -139,7 +139,7 @@ func (n *Node) creditHoldings(status safe.Status) {
 		for _, backend := range status.Backends {
 			if backend.Kind == peerKind && backend.Location == peer.FirstID {
 				holding := p2p.Holding{Peer: peer.Peer, Reputation: backend.Reputation}
-				if backend.Online { // One that refuses every call would never fail an audit.
+				if backend.Online && backend.StandIn == "" { // One that refuses every call would never fail an audit.
 					holding.Bytes = backend.UsedBytes
 				}
 				holdings = append(holdings, holding)

@@ -2,12 +2,10 @@ package node
 
 import (
 	"cmp"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"os/user"
 	"slices"
 	"strings"
@@ -15,7 +13,6 @@ import (
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -58,6 +55,12 @@ func parseLogin(m safe.Mirror) (l login, _ error) {
 // a secret. A joined safe's locations are a stranger's choice, so they get only
 // what came with them.
 func (n *Node) passOn(in *safe.Safe, m safe.Mirror) (credentials []byte, secret bool) {
+	if m.Kind == peerKind {
+		if !in.Joined() {
+			return agents{n}.WayTo(m.Location), false
+		}
+		return m.Credentials, false
+	}
 	if !in.Joined() {
 		n.mu.Lock()
 		own := n.settings.AllBackends()
@@ -75,6 +78,7 @@ type connector struct {
 	config config.Config
 	// hostKeysDir gets the host keys that access strings bring.
 	hostKeysDir string
+	visit       func(safe.Mirror) (backends.Backend, error)
 
 	mu      sync.Mutex
 	drivers map[string]backends.Backend
@@ -87,6 +91,14 @@ func (c *connector) connect(m safe.Mirror) (backends.Backend, error) {
 	key := fmt.Sprintf("%q", m)
 	if made := c.drivers[key]; made != nil {
 		return made, nil
+	}
+	if m.Kind == peerKind { // No table applies: a repair agent may have named it.
+		bare, err := c.visit(m)
+		if err != nil {
+			return nil, err
+		}
+		c.drivers[key] = backends.Harden(bare, backends.Limits{})
+		return c.drivers[key], nil
 	}
 	b, err := c.wayTo(m)
 	if err != nil {
@@ -122,9 +134,6 @@ func (c *connector) wayTo(m safe.Mirror) (config.Backend, error) {
 		}
 		return c.fillIn(own.Backend, given)
 	}
-	if kind == peerKind {
-		return theirs, errors.New("it is a peer of the safe's creator, which admits no members")
-	}
 	if err := cmp.Or(unusable, malformed); err != nil {
 		return theirs, err
 	}
@@ -158,27 +167,4 @@ func (c *connector) close() {
 	for _, driver := range c.drivers {
 		_ = driver.(io.Closer).Close() // Whatever was put is durable already.
 	}
-}
-
-func (n *Node) checkReach(ctx context.Context) error {
-	status, err := n.store.Status(ctx)
-	if err != nil {
-		return err
-	}
-	return checkShareable(status)
-}
-
-// checkShareable refuses while part of a safe may lie where members cannot go.
-func checkShareable(status safe.Status) error {
-	var peers []string
-	for _, b := range status.Backends {
-		if b.Kind == peerKind && !b.Drained {
-			peers = append(peers, b.Name)
-		}
-	}
-	if len(peers) == 0 {
-		return nil
-	}
-	return &admin.Error{Status: http.StatusConflict, Message: fmt.Sprintf("members cannot reach your peers, and your safes are kept on %q; "+
-		"move them off with `p2cstore backend drain`, or share from a home that has no peer as a backend", peers)}
 }

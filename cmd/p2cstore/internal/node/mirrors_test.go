@@ -11,7 +11,6 @@ import (
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/config"
 	"github.com/p2cstore/p2cstore/internal/testserver"
-	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -50,7 +49,6 @@ endpoint = "https://ours.invalid"
 		{"a", "sftp", "sftp://me@theirs.invalid/p2c", `{"password":"given","host_keys":["AA=="]}`, "host key"},
 		{"a", "webdav", "s3://own", "", "not of its kind"},
 		{"a", "local", "~/p2c", "", "no absolute path"},
-		{"a", "peer", "12D3KooW", "", "admits no members"},
 		{"a", "s3", "s3://bucket", "[", "malformed"},
 		{"a", "s3", "s3://own at https://theirs.invalid", keys, "s3://own https://theirs.invalid given"},
 		{"a", "webdav", "webdavs://theirs.invalid/p", `{"username":"u","password":"${HOME}"}`, "/p ${HOME}"},
@@ -92,13 +90,4 @@ func TestAHostKeyIsPassedOnAndAKeyFileIsNot(t *testing.T) {
 	mirror, err := c.connect(safe.Mirror{Name: "nas", Kind: "sftp", Location: location(own), Credentials: credentials})
 	must(t, err)
 	must(t, mirror.Put(t.Context(), "blob", backends.Blob{[]byte("x")}))
-}
-
-func TestAPeerStopsSharingUntilItIsDrained(t *testing.T) {
-	status := safe.Status{Backends: []replica.BackendStatus{{Name: "disk", Kind: "local"}, {Name: "friend", Kind: peerKind, Draining: true}}}
-	if err := checkShareable(status); err == nil || !strings.Contains(err.Error(), `["friend"]`) {
-		t.Errorf("got %v", err)
-	}
-	status.Backends[1].Drained = true
-	must(t, checkShareable(status))
 }

@@ -43,6 +43,8 @@ type Node struct {
 	// publisher is nil if the node only lends.
 	publisher *links.Publisher
 	mirrors   *connector
+	// opened is store, for the peers who call while it is being opened.
+	opened atomic.Pointer[safe.Store]
 	// peersChanged wakes the goroutine that tends the peers.
 	peersChanged chan struct{}
 	nudges       chan admin.Nudge
@@ -92,7 +94,7 @@ func Open(ctx context.Context, settings Settings, logger *slog.Logger) (*Node, e
 		settings.State.Origin = home.Recovered
 	}
 	n := &Node{key: key, logger: logger, settings: settings, peersChanged: make(chan struct{}, 1), attached: map[string]bool{}, noted: map[[2]string]string{}}
-	n.mirrors = &connector{config: settings.Config, hostKeysDir: settings.Home.HostKeysDir(), drivers: map[string]backends.Backend{}}
+	n.mirrors = &connector{config: settings.Config, hostKeysDir: settings.Home.HostKeysDir(), visit: n.visit, drivers: map[string]backends.Backend{}}
 	n.nudges = make(chan admin.Nudge, nudgeBacklog)
 	again := false
 	if settings.LendOnly {
@@ -130,10 +132,12 @@ func (n *Node) openStore(ctx context.Context) error {
 	options.Dir, options.Key, options.Recover = string(s.Home), n.key, s.State.HasLog || s.State.Origin != home.Generated
 	options.Index, options.Lease, options.Now = string(s.Index.URL), s.IndexLease, now
 	options.Memory, options.Connect, options.Logger = s.Memory, n.mirrors.connect, n.logger
+	options.Network = agents{n}
 	n.store, err = safe.Open(ctx, options)
 	if err != nil {
 		return s.explainOpening(err)
 	}
+	n.opened.Store(n.store)
 	if unproven && n.store.Revision() == 0 {
 		return s.refuseEmpty()
 	}
@@ -246,7 +250,7 @@ func (n *Node) adminHandler(doors *Doors) *admin.Handler {
 	if n.store != nil {
 		options.Store, options.Keys, options.Root = n.store, n.ring, n.RootKey()
 		options.Links, options.Names, options.Chat = n.publisher, n.names, n.chat()
-		options.Sharing = admin.Sharing{Check: n.checkReach, PassOn: n.passOn}
+		options.Sharing = admin.Sharing{PassOn: n.passOn}
 		options.BeforeCollect = n.applyLifecycle
 	}
 	return admin.New(options)

@@ -37,7 +37,7 @@ func (n *Node) goOnline(ctx context.Context) error {
 	if s.P2P == config.Off && s.Join == "" && len(s.Bootstrap) == 0 && !s.Home.HasP2P() {
 		return nil
 	}
-	if err := n.startNetwork(ctx); err != nil {
+	if _, err := n.needNetwork(ctx); err != nil {
 		return err
 	}
 	n.unreached = s.Bootstrap
@@ -50,7 +50,7 @@ func (n *Node) goOnline(ctx context.Context) error {
 	return n.join(ctx)
 }
 
-// startNetwork is called with n.mu held, or by Open.
+// startNetwork is called with n.mu held.
 func (n *Node) startNetwork(ctx context.Context) (err error) {
 	s := &n.settings
 	options, err := s.networkOptions(n.key)
@@ -63,6 +63,7 @@ func (n *Node) startNetwork(ctx context.Context) (err error) {
 		default:
 		}
 	}
+	options.Forwarding = n.forwardings
 	if s.Lend > 0 {
 		options.Lend = &p2p.Lending{Store: local.New(s.Home.LentDir()), Quota: s.Lend}
 	}

@@ -110,10 +110,6 @@ func (n *Node) warnings(status safe.Status) []string {
 	if len(inUse) > 0 && !slices.ContainsFunc(inUse, elsewhere) {
 		warnings = append(warnings, "the gateway's disk holds the only copy of the data. Add a backend on another disk or machine.")
 	}
-	shared := func(in *safe.Safe) bool { return !in.Joined() && len(in.Members()) > 1 }
-	if err := checkShareable(status); err != nil && slices.ContainsFunc(n.store.Safes(), shared) {
-		warnings = append(warnings, err.Error())
-	}
 	if !h.KeySaved() {
 		warnings = append(warnings, fmt.Sprintf("the gateway's disk holds the only copy of the recovery key. "+
 			"Copy %s elsewhere, then run `p2cstore recovery-key --saved`.", h.KeyFile()))

@@ -1,0 +1,79 @@
+package p2p
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/p2cstore/p2cstore/internal/parallel"
+	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/wire"
+)
+
+const (
+	askTimeout = 4 * time.Second
+	// maxForwardings is how many notes are taken from one node.
+	maxForwardings = 64
+)
+
+// AskForwarding returns what Options.Forwarding has for this owner at the peers
+// that are online, and at some addresses that end in /p2p/ID. Those need not
+// admit this owner. The notes are their word, and for the caller to check.
+func (n *Node) AskForwarding(ctx context.Context, addresses []string) [][]byte {
+	asked := map[peer.ID][]string{}
+	for id := range n.records() {
+		if n.host.Connected(id) {
+			asked[id] = n.addrsOf(id)
+		}
+	}
+	for _, address := range addresses {
+		if to, ok := parseContact(address); ok && to.ID != n.host.ID() {
+			asked[to.ID] = mergeAddrs(asked[to.ID], to.Addrs)
+		}
+	}
+	ids := slices.Collect(maps.Keys(asked))
+	notes := make([][][]byte, len(ids))
+	parallel.Each(ids, func(i int, id peer.ID) { notes[i] = n.askOne(ctx, link.Contact{ID: id, Addrs: asked[id]}) })
+	return slices.Concat(notes...)
+}
+
+func (n *Node) askOne(ctx context.Context, to link.Contact) (notes [][]byte) {
+	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	defer cancel()
+	for index := range int64(maxForwardings) {
+		var note bytes.Buffer
+		_, err := n.host.Do(ctx, link.Call{
+			Peer: to.ID, Addrs: func() []string { return to.Addrs },
+			Request: wire.Request{Op: wire.OpForwarding, Certificate: n.certificate, Offset: index},
+			Receive: func(frame wire.Frame, payload io.Reader) error {
+				if frame.Kind != wire.FrameData || note.Len()+frame.Size > wire.MaxData {
+					return frame.Unexpected()
+				}
+				_, err := io.CopyN(&note, payload, int64(frame.Size))
+				return err
+			},
+		})
+		if err != nil || note.Len() == 0 {
+			break
+		}
+		notes = append(notes, note.Bytes())
+	}
+	return notes
+}
+
+// forward answers anyone, since a note is only ever for the owner who asks.
+func (n *Node) forward(m meeting, request wire.Request, x *link.Exchange) error {
+	if err := cmp.Or(n.door.pace(x.Source()), n.snapshot().checkWelcome(m)); err != nil || n.forwarding == nil {
+		return err
+	}
+	if notes := n.forwarding(request.Certificate.Owner); request.Offset >= 0 && request.Offset < int64(len(notes)) {
+		return x.WriteBody(notes[request.Offset])
+	}
+	return nil
+}
