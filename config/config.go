@@ -161,6 +161,8 @@ type Policy struct {
 	// MinTolerance is nil where the file leaves it to the default.
 	MinTolerance *int
 	Audit        Audit
+	// MinBandwidth is in bytes a second. Zero is none.
+	MinBandwidth int64
 }
 
 // Match selects objects. Its zero value selects all.

@@ -177,6 +177,8 @@ func TestMistakes(t *testing.T) {
 		{policy + "place = [\n{on = 'any'}]", "4: policy.place", "code is missing"},
 		{policy + "place = [\n{code = '1+1'},\n{code = '0+2'}]", "5: policy.place.code", "at least 1"},
 		{placed + "audit = 'critcal'", "4: policy.audit", `did you mean "critical"?`},
+		{placed + "min_bandwidth = 10", "4: policy.min_bandwidth", "at least"},
+		{placed + `min_bandwidth = "10 Mbps"`, "4: policy.min_bandwidth", "looks like bits"},
 		{placed + "min_tolerance = 2", "4: policy.min_tolerance", "at most 1"},
 		{placed + "match = {min_size = 2, max_size = 1}", "4: policy.match.min_size", "larger than max_size"},
 		{placed + placed, "5: policy.name", "taken by the policy on line 2"},

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -77,7 +78,17 @@ func (r *reader) policyFields(p *Policy) []field {
 			return number(p.MinTolerance, between(0, maxShards))(v)
 		}},
 		{"audit", text(&p.Audit, parseAudit)},
+		{"min_bandwidth", number(&p.MinBandwidth, parseMinBandwidth)},
 	}
+}
+
+// parseMinBandwidth refuses a rate so low that timing a link cannot tell it from none.
+func parseMinBandwidth(text string) (int64, error) {
+	rate, err := parseBandwidth(text)
+	if err == nil && rate != 0 && rate < 1000 {
+		err = errors.New(`it is in bytes a second, and must be at least "1KB", or 0 for none`)
+	}
+	return rate, err
 }
 
 func parseAudit(text string) (Audit, error) {

@@ -135,7 +135,9 @@ func (s *Store) Backends(ctx context.Context) ([]BackendStatus, error) {
 		case errors.Is(m.problem, errNoMarker) && m.backend.IfMissing != "":
 			status.Problem = m.backend.IfMissing
 		case !m.online():
-			status.Problem = m.problem.Error()
+			if status.Problem = m.problem.Error(); v.failing[m.ID] != nil {
+				status.Problem += "; so is its stand-in: " + v.failing[m.ID].Error()
+			}
 		}
 		if free := m.free; free >= 0 {
 			status.FreeBytes = &free

@@ -36,7 +36,7 @@ func (v *view) place(policy Policy, usable func(*member) bool) placement {
 	group := rand.Uint64N(placementGroups)
 	for _, place := range places {
 		layout := Layout{On: place.On}
-		candidates := v.rankedFor(group, place.On, usable)
+		candidates := v.rankedFor(group, place.On, policy.among(usable))
 		for len(layout.Shards) < place.Code.width() {
 			next := v.leastCrowded(candidates, layout, p.layouts)
 			if next == nil {

@@ -16,6 +16,8 @@ type Plan struct {
 	MonthlyCost  float64         `json:"monthly_cost"`
 	Writable     bool            `json:"writable"`
 	Problem      string          `json:"problem"` // empty if the backends meet the policy
+	// LeftOut says why backends that the policy names get none of its shards.
+	LeftOut []string `json:"left_out"`
 }
 
 // A PlannedLayout is one layout of a Plan. Where more backends qualify than
@@ -37,7 +39,7 @@ func (s *Store) Explain(policyName string, size int64) Plan {
 	p := v.place(policy, (*member).online)
 	plan := Plan{
 		Policy: policyName, Layouts: []PlannedLayout{}, Tolerance: max(0, p.tolerance), MinTolerance: p.minTolerance,
-		Writable: p.writable(), Problem: v.shortfall(policy, p, (*member).online),
+		Writable: p.writable(), Problem: v.shortfall(policy, p, (*member).online), LeftOut: v.tooSlow(policy),
 	}
 	for _, layout := range p.layouts {
 		planned := PlannedLayout{On: layout.On, Code: layout.Code.String(), Needed: layout.Code.K, Domains: map[string]int{}}
@@ -63,10 +65,13 @@ func (v *view) shortfall(policy Policy, p placement, usable func(*member) bool) 
 	var reasons []string
 	places, _ := v.resolve(policy)
 	for _, place := range places {
-		if have := len(v.ranked(place.On, usable)); have < place.Code.width() {
+		if have := len(v.ranked(place.On, policy.among(usable))); have < place.Code.width() {
 			reasons = append(reasons, fmt.Sprintf("%v on %q needs %d backends, and %d can be used",
 				place.Code, place.On, place.Code.width(), have))
 		}
+	}
+	if len(reasons) > 0 {
+		reasons = append(reasons, v.tooSlow(policy)...)
 	}
 	switch {
 	case !p.writable() && p.tolerance >= 0:

@@ -21,6 +21,8 @@ type Policy struct {
 	// is 1, or 0 where the policy has no redundancy.
 	MinTolerance *int
 	Audit        time.Duration // between audits; 0 is Tuning.AuditEvery
+	// MinBandwidth, in bytes a second, keeps shards off links that were timed slower. Logs still go there.
+	MinBandwidth int64
 }
 
 // A Place asks for one layout.

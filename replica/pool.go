@@ -48,6 +48,7 @@ type Standing struct {
 	GivenUp      bool      // the user has drained it, which the log may not say yet
 	Scrubbed     [2]ID     // the safe and the shard that the scrub has reached
 	Audits       Audits
+	Link         Link
 }
 
 // Audits sum up the checks of a backend.
@@ -236,7 +237,7 @@ func (p *Pool) update(change func()) {
 	change()
 	p.presume()
 
-	v := &view{byID: map[ID]*member{}, Tuning: p.tuning, now: p.now}
+	v := &view{byID: map[ID]*member{}, failing: map[ID]error{}, Tuning: p.tuning, now: p.now}
 	for _, b := range p.attached {
 		m := &member{
 			BackendRecord: BackendRecord{b.id, b.Name, b.Kind, b.Location, b.Domain, b.Tags, b.Fallback, p.records[b.id].Service},
@@ -248,7 +249,9 @@ func (p *Pool) update(change func()) {
 		if holder := p.holder(b.id); holder == b {
 			m.standIn = b.standIn
 			v.add(m)
-		} else if b.standIn == nil && (holder == nil || holder.standIn == nil) {
+		} else if b.standIn != nil {
+			v.failing[b.id] = b.problem
+		} else if holder == nil || holder.standIn == nil {
 			v.strays = append(v.strays, m)
 		}
 	}

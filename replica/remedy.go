@@ -17,7 +17,7 @@ func (v *view) prescribe(policy Policy, segment Segment, usable func(*member) bo
 	if tolerance < 0 {
 		return remedy{}, false
 	}
-	goal := v.place(policy, v.awaited)
+	goal, usable := v.place(policy, v.awaited), policy.among(usable)
 	if !sameCodes(goal.layouts, segment.Layouts) {
 		// Coding anew is dear, so it waits until what is awaited has come or gone.
 		if now := v.place(policy, usable); sameCodes(now.layouts, goal.layouts) && v.improves(now, segment, tolerance) {
@@ -29,7 +29,7 @@ func (v *view) prescribe(policy Policy, segment Segment, usable func(*member) bo
 	layouts, moved := segment.clone().Layouts, false
 	for _, layout := range layouts {
 		for i := range layout.Shards {
-			moved = v.reseat(layouts, layout, i, usable, urgent) || moved
+			moved = v.reseat(policy, layouts, layout, i, usable, urgent) || moved
 		}
 	}
 	if !moved && tolerance < goal.tolerance {
@@ -69,13 +69,13 @@ func keepCommon(planned []Layout, segment Segment) []Layout {
 }
 
 // reseat finds a place for a shard that is bad or gone, or whose backend is
-// the wrong one or has lost our trust.
-func (v *view) reseat(layouts []Layout, layout Layout, i int, usable func(*member) bool, urgent bool) bool {
+// the wrong one, too slow, only stood in for, or has lost our trust.
+func (v *view) reseat(policy Policy, layouts []Layout, layout Layout, i int, usable func(*member) bool, urgent bool) bool {
 	was := layout.Shards[i]
 	m := v.member(was.Backend)
 	gone := was.Fault != faultNone || !m.online() && (urgent || m.leaving || !v.awaited(m))
 	if !gone && !m.leaving && m.matches(layout.On) {
-		if !m.distrusted() && m.standIn == nil {
+		if !m.distrusted() && m.standIn == nil && policy.fastEnough(m) {
 			return false
 		}
 		anyUsable := usable

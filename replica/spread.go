@@ -117,7 +117,7 @@ func (sp *spreader) putLayouts(ctx context.Context, layouts []Layout) error {
 	})
 	for i, j := range jobs {
 		for errs[i] != nil {
-			spare := sp.store.view().spare(layouts, j.layout, j.index, sp.usable)
+			spare := sp.store.view().spare(layouts, j.layout, j.index, sp.store.policyOf(*sp.segment).among(sp.usable))
 			if spare == nil || ctx.Err() != nil {
 				return errors.Join(errNoSpare, errs[i])
 			}

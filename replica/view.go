@@ -15,6 +15,8 @@ type view struct {
 	members    []*member
 	byID       map[ID]*member
 	strays     []*member // attached, but with no id of their own
+	// failing says why the stand-in of an offline backend does not answer for it.
+	failing map[ID]error
 
 	admitted sync.Map // names of the policies that can be written
 	Tuning

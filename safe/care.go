@@ -45,6 +45,10 @@ func (s *Store) Run(ctx context.Context) {
 		s.replica.ProbeDue(ctx)
 		return nil
 	})
+	start("timing the links", repairEvery, repairEvery, nil, func(ctx context.Context) error {
+		s.replica.TimeLinks(ctx, replica.TimeDue, s.newPace())
+		return nil
+	})
 	start("keeping the logs", watchEvery, reconcileBehind, nil, c.keepLogs)
 	start("expiry", watchEvery, time.Minute, nil, s.dutyOf("expiry", s.expireAll))
 	start("auditing", auditEvery, time.Minute, nil, s.dutyOf("auditing", c.audit))

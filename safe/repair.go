@@ -62,6 +62,7 @@ func (s *Store) Repair(ctx context.Context) (RepairReport, error) {
 	if err := s.Sync(ctx); err != nil {
 		return r, err
 	}
+	s.replica.TimeLinks(ctx, replica.TimeSlow, nil)
 	for _, safe := range s.withState() {
 		levelled, err := safe.log.Reconcile(ctx, journal.ReconcileOptions{Deep: true})
 		r.LogBlobsCopied += levelled.Copied

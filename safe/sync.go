@@ -35,6 +35,7 @@ func (s *Store) Sync(ctx context.Context) error {
 			return err
 		}
 	}
+	s.replica.TimeLinks(ctx, replica.TimeNew, nil)
 	guests := s.allGuests()
 	errs := make([]error, len(guests))
 	parallel.Each(guests, func(i int, guest *Store) { errs[i] = guest.Sync(ctx) })

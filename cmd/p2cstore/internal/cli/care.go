@@ -136,6 +136,9 @@ func (a *app) policy() *cobra.Command {
 			for _, layout := range plan.Layouts {
 				t.Row("Layout", fmt.Sprintf("%s on %s: %s", layout.Code, layout.On, strings.Join(layout.Backends, ", ")))
 			}
+			for _, reason := range plan.LeftOut {
+				t.Row("Left out", reason)
+			}
 			t.Row("Redundancy", survives(plan.Tolerance))
 			printLoss(t, plan.Loss)
 			t.Row("Writes", fmt.Sprintf("%s; they need a tolerance of %d", choose(plan.Writable, "accepted", "refused"), plan.MinTolerance))

@@ -204,7 +204,7 @@ func (s *Settings) rules() []safe.Rule {
 	for _, policy := range s.Policies {
 		rule := safe.Rule{
 			Safe: policy.Match.Safe, Prefix: policy.Match.Prefix, MinSize: policy.Match.MinSize, MaxSize: policy.Match.MaxSize,
-			Policy: replica.Policy{Name: policy.Name, MinTolerance: policy.MinTolerance, Audit: pace[policy.Audit]},
+			Policy: replica.Policy{Name: policy.Name, MinTolerance: policy.MinTolerance, Audit: pace[policy.Audit], MinBandwidth: policy.MinBandwidth},
 		}
 		for _, place := range policy.Place {
 			rule.Policy.Place = append(rule.Policy.Place, replica.Place{On: place.On, Code: replica.Code(place.Code)})
