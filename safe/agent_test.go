@@ -93,6 +93,11 @@ func TestAnOwnerFindsAndKeepsWhatItsAgentPlaced(t *testing.T) {
 	v.agent.audit(true)
 	v.agent.want(v.agent.repair().Rebuilt > 0, "rot on a stand-in was not mended")
 	v.agent.wantCleanAudit()
+	v.agent.down(used)
+	v.replace(0)
+	v.agent.disks[used].erase("")
+	v.agent.recover() // No mirror that its access string names is left.
+	v.replace(0)
 	placed := v.placed()
 
 	owner.start()
