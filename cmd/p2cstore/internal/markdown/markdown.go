@@ -34,9 +34,10 @@ const (
 )
 
 var (
-	errDeep = fmt.Errorf("it nests more than %d levels deep", maxDepth)
-	errLong = fmt.Errorf("laid out, it would have more than %d MiB", maxOutput>>20)
-	errSlow = fmt.Errorf("it takes more than %v to parse", patience)
+	errDeep  = fmt.Errorf("it nests more than %d levels deep", maxDepth)
+	errLong  = fmt.Errorf("laid out, it would have more than %d MiB", maxOutput>>20)
+	errCells = fmt.Errorf("its tables have more than %d cells", maxCells)
+	errSlow  = fmt.Errorf("it takes more than %v to parse", patience)
 )
 
 // Options say what the terminal can do. The zero value gives plain text, with a line for each paragraph.
@@ -65,7 +66,7 @@ func Render(ctx context.Context, document string, o Options) (string, error) {
 func parse(ctx context.Context, source []byte) (ast.Node, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, patience, errSlow)
 	defer cancel()
-	parsed := make(chan ast.Node, 1)
+	parsed, tables := make(chan ast.Node, 1), &boundedTables{}
 	go func() {
 		defer close(parsed)
 		defer func() { _ = recover() }() // The document is a stranger's.
@@ -73,7 +74,7 @@ func parse(ctx context.Context, source []byte) (ast.Node, error) {
 			parser.WithBlockParsers(parser.DefaultBlockParsers()...),
 			parser.WithInlineParsers(append(parser.DefaultInlineParsers(),
 				util.Prioritized(extension.NewTaskCheckBoxParser(), 0), util.Prioritized(extension.NewStrikethroughParser(), 500))...),
-			parser.WithParagraphTransformers(append(parser.DefaultParagraphTransformers(), util.Prioritized(extension.NewTableParagraphTransformer(), 200))...),
+			parser.WithParagraphTransformers(append(parser.DefaultParagraphTransformers(), util.Prioritized(tables, 200))...),
 			parser.WithASTTransformers(util.Prioritized(extension.NewTableASTTransformer(), 0)),
 		).Parse(text.NewReader(source))
 	}()
@@ -81,6 +82,8 @@ func parse(ctx context.Context, source []byte) (ast.Node, error) {
 	case root, ok := <-parsed:
 		if !ok {
 			return nil, errors.New("the parser fails on it")
+		} else if tables.cells > maxCells {
+			return nil, errCells
 		}
 		return root, nil
 	case <-ctx.Done():

@@ -32,9 +32,10 @@ func TestLayout(t *testing.T) {
 
 func TestLimits(t *testing.T) {
 	for document, want := range map[string]error{
-		strings.Repeat(">", 100) + "a":                                                     errDeep,
-		"[a]: " + strings.Repeat("x", 1<<16) + "\n\n" + strings.Repeat("[a] ", 300):        errLong,
-		"|" + strings.Repeat("x", 1<<16) + "|b|\n|-|-|\n" + strings.Repeat("|a|b|\n", 300): errLong,
+		strings.Repeat(">", 100) + "a": errDeep,
+		strings.Repeat("|a", 600) + "\n" + strings.Repeat("|-", 600) + strings.Repeat("\na", 600): errCells,
+		"[a]: " + strings.Repeat("x", 1<<16) + "\n\n" + strings.Repeat("[a] ", 300):               errLong,
+		"|" + strings.Repeat("x", 1<<16) + "|b|\n|-|-|\n" + strings.Repeat("|a|b|\n", 300):        errLong,
 	} {
 		if testing.Short() && errors.Is(want, errLong) {
 			continue

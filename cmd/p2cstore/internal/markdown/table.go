@@ -1,17 +1,40 @@
 package markdown
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 
+	"github.com/yuin/goldmark/ast"
+	"github.com/yuin/goldmark/extension"
 	gfm "github.com/yuin/goldmark/extension/ast"
+	"github.com/yuin/goldmark/parser"
+	"github.com/yuin/goldmark/text"
 )
 
 const (
 	columnGap       = " │ "
 	columnGapWidth  = 3
 	narrowestColumn = 8
+	maxCells        = 250_000
 )
+
+// boundedTables counts cells before the parser makes them. It fills up short
+// rows, so a wide head over many of those would take all memory.
+type boundedTables struct{ cells int64 }
+
+func (b *boundedTables) Transform(paragraph *ast.Paragraph, reader text.Reader, pc parser.Context) {
+	lines, columns := paragraph.Lines(), 0
+	for i := range lines.Len() {
+		line := lines.At(i)
+		if rule := line.Value(reader.Source()); len(bytes.Trim(rule, "|:- \t\v\f\r\n")) == 0 {
+			columns = max(columns, 1+bytes.Count(bytes.Trim(rule, "| \n"), []byte("|")))
+		}
+	}
+	if b.cells += int64(columns) * int64(lines.Len()); columns > 0 && b.cells <= maxCells {
+		extension.NewTableParagraphTransformer().Transform(paragraph, reader, pc)
+	}
+}
 
 // table wraps the widest columns until the whole fits.
 func (r *renderer) table(node *gfm.Table) {
