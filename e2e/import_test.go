@@ -24,6 +24,11 @@ type imported struct {
 	ReadTwice                       int `json:"read_twice"`
 }
 
+type accessKey struct {
+	Access string `json:"access_key"`
+	Secret string `json:"secret_key"`
+}
+
 // A meddler stands before the source, and changes the answers to reads of objects.
 type meddler struct {
 	mu     sync.Mutex
@@ -97,7 +102,7 @@ func TestImportVerifiesResumesAndLosesNothing(t *testing.T) {
 			alter(answer, func(content []byte) io.Reader {
 				return io.MultiReader(bytes.NewReader(content[:300*kib]), iotest.ErrReader(io.ErrUnexpectedEOF))
 			})
-		case key == "rotten", key == "parts" && nth == 1:
+		case key == "rotten", key == "parts":
 			alter(answer, flip)
 		case key == "opaque":
 			answer.Header.Set("ETag", `"no-digest"`)
@@ -131,7 +136,8 @@ func TestImportVerifiesResumesAndLosesNothing(t *testing.T) {
 	must(t, source.Put("cut", stored["cut"]))
 	must(t, bucket.Put("rotten", stored["rotten"]))
 	must(t, source.Delete("empty"))
-	run(exitDegraded, imported{Copied: 1, Unchanged: 5, Kept: 1})
+	must(t, source.Put("described", stored["described"])) // The same bytes, with no metadata.
+	run(exitDegraded, imported{Copied: 2, Unchanged: 4, Kept: 1})
 	stored.check(t, bucket)
 
 	// The same names from another server replace nothing.
@@ -140,6 +146,12 @@ func TestImportVerifiesResumesAndLosesNothing(t *testing.T) {
 	endpoint = other.S3
 	run(exitDegraded, imported{Kept: 1})
 	stored.check(t, bucket)
+
+	account := ask[accessKey](t, home, 0, "key", "create", "tenant", "--account")
+	squatted := bucket.As(account.Access, account.Secret)
+	squatted.Name = "squatted"
+	squatted.Create()
+	mentions(t, home.Exits(exitFailed, "import", "s3://"+bucketName, "--endpoint", endpoint, "--safe", squatted.Name).Stderr, "belongs to the account")
 
 	mentions(t, home.With("AWS_SECRET_ACCESS_KEY=wrong").Exits(exitFailed, "import", "s3://"+bucketName, "--endpoint", endpoint).Stderr, "SignatureDoesNotMatch")
 }

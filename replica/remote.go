@@ -35,7 +35,7 @@ func ReadFrom(ctx context.Context, sources map[ID]Source, safe ID, segments []Se
 	s.update(func() {
 		for id, source := range sources {
 			spec := BackendSpec{Name: source.Name(), Location: id.String(), Driver: sourceDriver{source: source}}
-			s.attached = append(s.attached, &attached{BackendSpec: spec, pool: s.Pool, id: id, known: true, free: -1})
+			s.attached = append(s.attached, &attached{BackendSpec: spec, pool: s.Pool, id: id, known: true, free: -1, traffic: new(traffic)})
 		}
 	})
 	return &RemoteReader{s.NewReader(ctx, safe, extents)}

@@ -241,6 +241,21 @@ func TestEachJobFallsToOneGatewayAndPassesOnWhenItLeaves(t *testing.T) {
 	}
 }
 
+func TestGatewaysThatAreTunedAlikeAgreeAgain(t *testing.T) {
+	fleet := newFleet(t, 2)
+	for i, w := range fleet {
+		w.store.db.Fleet().Serve(true)
+		w.options.Code = replica.Code{K: 2, M: 2}
+		w.must(w.store.Tune(w.options))
+		fleet[1].soon(func() error {
+			if _, differing := fleet[1].store.db.Fleet().Gateways(); differing != 1-i {
+				return fmt.Errorf("%w: %d gateways differ", replica.ErrUnavailable, differing)
+			}
+			return nil
+		})
+	}
+}
+
 func TestAJoinedSafeIsAtEveryGateway(t *testing.T) {
 	creator := newFleet(t, 1)[0]
 	stored := creator.fill()

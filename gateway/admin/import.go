@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/base64"
@@ -70,8 +69,12 @@ func (a *api) importObject(r *http.Request) (File, error) {
 	if err != nil {
 		return File{}, err
 	}
+	// Any account may take a free name first, and could then read and delete all that lands there.
+	if owner := in.Settings().Owner; owner != "" && owner != keys.Root {
+		return File{}, refuse(http.StatusForbidden, "the safe %q belongs to the account %q; name another with --safe", in.Name(), owner)
+	}
 	options := safe.PutOptions{Size: given.Size, HashContent: true, Attributes: safe.Attributes{
-		Owner: cmp.Or(in.Settings().Owner, keys.Root), Headers: given.Headers, Metadata: given.Metadata, Tags: given.Tags, ImportedFrom: given.From,
+		Owner: keys.Root, Headers: given.Headers, Metadata: given.Metadata, Tags: given.Tags, ImportedFrom: given.From,
 	}}
 	options.Finish = func(object *safe.Object) error {
 		if r.Trailer.Get(hashTrailer) != hex.EncodeToString(object.SHA256) {

@@ -156,8 +156,8 @@ func (f *Fleet) beat(ctx context.Context) error {
 func (f *Fleet) renew(ctx context.Context, c *conn) error {
 	old := f.lease.Load()
 	if old != nil {
-		held, err := c.exists(ctx, "UPDATE gateways SET expires = now() + make_interval(secs => ?), serving = ? WHERE lease = ? RETURNING 1",
-			f.Lease.Seconds(), f.serving.Load(), old[:])
+		held, err := c.exists(ctx, "UPDATE gateways SET expires = now() + make_interval(secs => ?), serving = ?, rules = ? WHERE lease = ? RETURNING 1",
+			f.Lease.Seconds(), f.serving.Load(), f.Rules(), old[:])
 		if err != nil || held {
 			return err
 		}

@@ -3,6 +3,7 @@ package journal
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -68,9 +69,14 @@ func (l *Log) catchUp(ctx context.Context, ls listing, acceptLoss bool) error {
 	heard := func(id replica.ID) bool { return ls.listed(id) && !f.suspect[id] }
 	unheard := func(id replica.ID) bool { return !heard(id) }
 	set := l.state.mirrors
+	if l.newer = ""; errors.Is(f.unreadable, errNewer) {
+		l.newer = "part of the log is from a newer release" + f.because()
+	}
 	switch {
 	case l.state.Overtaken:
 		l.readOnly = overtakenReason
+	case l.newer != "" && (acceptLoss || set.Quorum(func(id replica.ID) bool { return f.suspect[id] })):
+		l.readOnly = l.newer
 	case acceptLoss:
 		l.readOnly = ""
 	case l.state.Head.Seq == 0 && !l.state.Proven && f.gap == "":
@@ -140,7 +146,7 @@ type follower struct {
 	epochs epochs // of the history that ends in tip
 
 	suspect    map[replica.ID]bool
-	unreadable error // the first
+	unreadable error // one of a newer format, or else the first
 	gap        string
 	overtaken  bool
 }
@@ -192,8 +198,14 @@ func (f *follower) follow(ctx context.Context) error {
 
 func (f *follower) read(ctx context.Context, b blob) ([]entry, int, error) {
 	entries, size, err := f.log.read(ctx, b, f.blobs[b])
-	f.unreadable = cmp.Or(f.unreadable, err)
+	f.noteUnreadable(err)
 	return entries, size, err
+}
+
+func (f *follower) noteUnreadable(err error) {
+	if f.unreadable == nil || errors.Is(err, errNewer) {
+		f.unreadable = err
+	}
 }
 
 // trace walks back from the last of entries, epoch by epoch, until it meets a

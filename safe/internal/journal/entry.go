@@ -111,12 +111,15 @@ func (s sealer) signed(sum hash) []byte {
 	return slices.Concat([]byte(signedContext), s.safe[:], s.stream.term(), sum[:])
 }
 
+// errNewer marks a blob that no loss may be accepted of, and that is never discarded: a later release can read it.
+var errNewer = errors.New("upgrade p2cstore")
+
 // split cuts a blob into its entries, without checking them.
 func split(blob []byte) ([][]byte, error) {
 	var raws [][]byte
 	for len(blob) > 0 {
 		if blob[0] != Format {
-			return nil, fmt.Errorf("it is in format %d and this release knows format %d; upgrade p2cstore", blob[0], Format)
+			return nil, fmt.Errorf("it is in format %d and this release knows format %d; %w", blob[0], Format, errNewer)
 		}
 		if len(blob) < prefixSize {
 			return nil, errMalformed
@@ -159,7 +162,7 @@ func openSection[T any](box seal.Box, sealed []byte, safe replica.ID) (section T
 		return section, err
 	}
 	if section, err = record.Decode[T](plain); err != nil {
-		return section, fmt.Errorf("it may be from a newer release: %w", err)
+		return section, fmt.Errorf("it may be from a newer release (%w); %w", err, errNewer)
 	}
 	return section, nil
 }

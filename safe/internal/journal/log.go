@@ -81,7 +81,9 @@ type Log struct {
 	readOnly string
 	retired  bool
 	problems []string
-	loose    int // small blobs written since the last merge
+	// newer says which blob was last found to be of a later format, if one was.
+	newer string
+	loose int // small blobs written since the last merge
 }
 
 // Status is the state of a log at one moment.

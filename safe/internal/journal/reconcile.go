@@ -79,6 +79,7 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 
 	var s state
 	var now []kept
+	var newer string
 	err = l.locked(ctx, func() (err error) {
 		head := l.state.Head
 		if err := l.catchUp(ctx, ls, false); err != nil {
@@ -93,7 +94,7 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 		if now, err = l.kept(ctx); l.state.Head != head {
 			before = slices.DeleteFunc(slices.Clone(now), func(b kept) bool { return b.last.Seq > head.Seq && ls.blobs[b.blob] == nil })
 		}
-		s, status.ReadOnly, status.CaughtUp = l.state, l.readOnly, l.caughtUp
+		s, status.ReadOnly, status.CaughtUp, newer = l.state, l.readOnly, l.caughtUp, l.newer
 		l.loose = len(slices.DeleteFunc(slices.Clone(now), func(b kept) bool { return !b.small() }))
 		return err
 	})
@@ -126,6 +127,10 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 	}
 	if levelled.short || !complete {
 		problems = append(problems, "part of the log is on too few mirrors")
+	}
+
+	if newer != "" {
+		problems = append(problems, newer)
 	}
 
 	obsolete, aside := l.sortOut(ls, &s, now)

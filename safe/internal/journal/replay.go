@@ -130,7 +130,8 @@ func (f *follower) readAhead(ctx context.Context, blobs []blob) (next func() rea
 			ahead = append(ahead, done)
 		}
 		r := <-ahead[0]
-		ahead, f.unreadable = ahead[1:], cmp.Or(f.unreadable, r.err)
+		ahead = ahead[1:]
+		f.noteUnreadable(r.err)
 		return r
 	}
 	return next, func() {

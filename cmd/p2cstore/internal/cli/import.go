@@ -36,6 +36,7 @@ AWS_SECRET_ACCESS_KEY, or a profile.`,
 	endpoint := flag(command, "endpoint", config.ParseServiceURL, "`URL` of the service (default: Amazon's, or $AWS_ENDPOINT_URL)")
 	flags.StringVar(&source.Region, "region", "", "the bucket's `REGION` (default: as for the AWS CLI, or us-east-1)")
 	flags.StringVar(&source.Profile, "profile", "", "the `PROFILE` in ~/.aws that has the credentials")
+	flags.BoolVar(&source.OpaqueETags, "opaque-etags", false, "read an object twice if it does not match its ETag, and do not take it for damaged")
 	safeName := flags.String("safe", "", "the `SAFE` to fill, made if need be (default: the bucket's name)")
 	workers := flags.Int("parallel", 8, "copy this `NUMBER` of objects at once")
 	command.RunE = a.run(func(ctx context.Context, args []string) (err error) {
@@ -77,6 +78,9 @@ func printImport(t *ui.Text, r importer.Report) {
 		t.Row("Not copied", fmt.Sprintf("%d whose names hold something else here, and %d that failed", r.Kept, r.Failed))
 	}
 	printEach(t, "Problem", r.Problems)
+	if r.ReadTwice > 0 {
+		t.Line("Note: the ETags of %s prove nothing, so they were read twice. That cannot show damage at the source.", ui.Count(r.ReadTwice, "object"))
+	}
 	if r.Locked > 0 {
 		t.Line("Note: %s had a retention or a legal hold, which is not copied.", ui.Count(r.Locked, "object"))
 	}

@@ -82,7 +82,10 @@ func (b *Bucket) CopyTo(ctx context.Context, target Target) (Report, error) {
 	return j.report, err
 }
 
-func (j *job) from(e entry) string { return fmt.Sprintf("%s%s %d", j.origin, e.etag, e.size) }
+// from has the time too, since new metadata leaves the ETag as it was.
+func (j *job) from(e entry) string {
+	return fmt.Sprintf("%s%s %d %d", j.origin, e.etag, e.size, e.modified.UnixMilli())
+}
 
 func (j *job) count(change func(*Report)) {
 	j.mu.Lock()
@@ -93,16 +96,16 @@ func (j *job) count(change func(*Report)) {
 
 func (j *job) copy(ctx context.Context, listed entry) error {
 	held, err := j.Client.Holding(ctx, j.Safe, listed.key)
-	switch {
+	switch ours := strings.HasPrefix(held.From, j.origin); {
 	case err != nil:
 		return err
 	case !held.Found:
 	case held.Deleted:
 		return fmt.Errorf("%w: it was deleted", errKept)
-	case held.From == j.from(listed), held.Size == listed.size && held.ETag == listed.etag:
+	case held.From == j.from(listed), !ours && held.Size == listed.size && held.ETag == listed.etag:
 		j.count(func(r *Report) { r.Unchanged++ })
 		return nil
-	case !strings.HasPrefix(held.From, j.origin):
+	case !ours:
 		return errKept
 	}
 	source, err := j.open(ctx, entry{key: listed.key})
@@ -110,7 +113,7 @@ func (j *job) copy(ctx context.Context, listed entry) error {
 		return err
 	}
 	object := source.object
-	described := admin.Import{From: j.from(source.entry), Size: source.size, Headers: headersOf(object), Metadata: object.Metadata}
+	described := admin.Import{From: j.from(listed), Size: source.size, Headers: headersOf(object), Metadata: object.Metadata}
 	if aws.ToInt32(object.TagCount) > 0 {
 		if described.Tags, err = j.tags(ctx, listed.key); err != nil {
 			source.close()

@@ -22,7 +22,11 @@ import (
 const patience = time.Minute
 
 // A Source says what to copy. Credentials come from where the AWS CLI has them.
-type Source struct{ Bucket, Prefix, Endpoint, Region, Profile string }
+type Source struct {
+	Bucket, Prefix, Endpoint, Region, Profile string
+	// OpaqueETags says that they only look like digests.
+	OpaqueETags bool
+}
 
 // ParseURL takes a prefix as it is written, as the AWS CLI does.
 func ParseURL(text string) (bucket, prefix string, _ error) {
@@ -70,6 +74,7 @@ func Open(ctx context.Context, source Source) (*Bucket, error) {
 type entry struct {
 	key, etag string
 	size      int64
+	modified  time.Time
 }
 
 // page returns the token of the next one, or nil after the last.
@@ -91,7 +96,7 @@ func (b *Bucket) page(ctx context.Context, token *string, most int32) (entries [
 	}
 	for i := 0; err == nil && i < len(page.Contents); i++ {
 		object := page.Contents[i]
-		e := entry{aws.ToString(object.Key), strings.Trim(aws.ToString(object.ETag), `"`), aws.ToInt64(object.Size)}
+		e := entry{aws.ToString(object.Key), strings.Trim(aws.ToString(object.ETag), `"`), aws.ToInt64(object.Size), aws.ToTime(object.LastModified)}
 		if page.EncodingType == types.EncodingTypeUrl {
 			e.key, err = url.QueryUnescape(e.key)
 		}

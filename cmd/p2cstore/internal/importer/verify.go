@@ -10,11 +10,16 @@ import (
 	"hash"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+	"golang.org/x/sync/errgroup"
 )
+
+const partsAtOnce = 8
 
 var (
 	wholeETag = regexp.MustCompile(`^[0-9a-f]{32}$`)
@@ -47,20 +52,26 @@ func (b *Bucket) partSizes(ctx context.Context, e entry) (sizes []int64) {
 		return nil
 	}
 	count, _ := strconv.Atoi(found[1])
-	// Nearly every client sends parts of one size. If this one did not, the ETag will not match, which costs a second reading.
-	first, err := b.client.HeadObject(ctx, &s3.HeadObjectInput{Bucket: &b.Bucket, Key: &e.key, PartNumber: new(int32(1))})
-	if err != nil {
+	sizes = make([]int64, count)
+	var asking errgroup.Group
+	asking.SetLimit(partsAtOnce)
+	for i := range sizes {
+		asking.Go(func() error {
+			part, err := b.client.HeadObject(ctx, &s3.HeadObjectInput{Bucket: &b.Bucket, Key: &e.key, PartNumber: new(int32(i + 1))})
+			if err == nil {
+				sizes[i] = aws.ToInt64(part.ContentLength)
+			}
+			return err
+		})
+	}
+	err, left := asking.Wait(), e.size
+	for _, size := range sizes {
+		left -= size
+	}
+	if err != nil || left != 0 || slices.Min(sizes) <= 0 {
 		return nil
 	}
-	size := aws.ToInt64(first.ContentLength)
-	last := e.size - size*int64(count-1)
-	if size <= 0 || last <= 0 {
-		return nil
-	}
-	for range count - 1 {
-		sizes = append(sizes, size)
-	}
-	return append(sizes, last)
+	return sizes
 }
 
 func (v *verifier) Read(p []byte) (int, error) {
@@ -92,8 +103,11 @@ func (v *verifier) verify() error {
 	if etag == v.etag {
 		return nil
 	}
-	if wholeETag.MatchString(v.etag) && v.object.ServerSideEncryption == "" {
-		return errors.New("its bytes do not match its ETag, so it is damaged at the source or on the way")
+	// Under a KMS key no ETag is a digest, and under the service's own key that of parts may not be.
+	encryption := v.object.ServerSideEncryption
+	digest := v.inParts && encryption == "" || wholeETag.MatchString(v.etag) && (encryption == "" || encryption == types.ServerSideEncryptionAes256)
+	if digest && !v.bucket.OpaqueETags {
+		return errors.New("its bytes do not match its ETag, so it is damaged at the source or on the way; if this service's ETags are no MD5s, pass --opaque-etags")
 	}
 	again, err := v.bucket.open(v.ctx, v.entry)
 	if err != nil {

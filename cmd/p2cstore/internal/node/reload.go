@@ -100,7 +100,10 @@ func (n *Node) putInForce(ctx context.Context, next Settings, meant func(config.
 		tunable.Copy(&s.Config, next.Config)
 	}
 	s.AdminHosts, s.Policies, s.Backends, s.arguments = next.AdminHosts, next.Policies, next.Backends, next.arguments
-	s.Code, s.fileCode, s.State.Code = next.Code, next.fileCode, next.State.Code
+	s.Code, s.fileCode, s.State.Code, s.hasFile = next.Code, next.fileCode, next.State.Code, next.hasFile
+	if s.TLSCert != "" && next.TLSCert != "" {
+		s.TLSCert, s.TLSKey = next.TLSCert, next.TLSKey
+	}
 	n.mu.Unlock()
 	if n.store != nil {
 		n.changeBackends(ctx, changes)

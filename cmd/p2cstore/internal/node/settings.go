@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
@@ -50,6 +52,8 @@ type Settings struct {
 	// flags is what a command has laid over the file, and asked is what that came to.
 	flags func(*Settings) error
 	asked config.Config
+	// hasFile is set once a config file has been read or saved. If that goes missing, it is not an empty one.
+	hasFile bool
 
 	fileCode  config.Code
 	arguments []argument
@@ -78,9 +82,15 @@ func LoadSettings(h home.Home, configFile string) (Settings, error) {
 
 // Overlay applies a command's flags, now and whenever the file is read again.
 func (s *Settings) Overlay(flags func(*Settings) error) error {
-	err := flags(s)
-	s.flags, s.asked = flags, s.Config
-	return err
+	var parsing sync.Mutex // Flags keep their values as they are read.
+	s.flags = func(onto *Settings) error {
+		parsing.Lock()
+		defer parsing.Unlock()
+		err := flags(onto)
+		onto.asked = onto.Config
+		return err
+	}
+	return s.flags(s)
 }
 
 // File returns the path of the config file, which need not exist.
@@ -91,7 +101,7 @@ func (s *Settings) over(file config.Config) (Settings, error) {
 	next := Settings{Config: file, Home: s.Home, State: s.State}
 	err := next.recall()
 	if err == nil && s.flags != nil {
-		err = next.Overlay(s.flags)
+		err = s.flags(&next)
 	}
 	return next, err
 }
@@ -99,10 +109,19 @@ func (s *Settings) over(file config.Config) (Settings, error) {
 // reread is over for the file as it is now.
 func (s *Settings) reread() (Settings, error) {
 	file := Settings{Home: s.Home, State: s.State}
-	if err := file.loadConfig(""); err != nil {
+	if err := cmp.Or(s.checkFile(), file.loadConfig("")); err != nil {
 		return Settings{}, err
 	}
-	return s.over(file.Config)
+	next, err := s.over(file.Config)
+	next.hasFile = file.hasFile
+	return next, err
+}
+
+func (s *Settings) checkFile() error {
+	if _, err := os.Stat(s.File()); err != nil && s.hasFile {
+		return badSetting("the config file is gone; put it back: %w", err)
+	}
+	return nil
 }
 
 // recall adds what the home remembers to a config file.
@@ -137,6 +156,7 @@ func (s *Settings) loadConfig(named string) (err error) {
 	}
 	file := s.File()
 	s.Config, err = config.Load(file)
+	s.hasFile = true
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && named == "" && file != own:
 		return badSetting("%s, which an earlier --config named, is gone; put it back, name another, or pass --config %s to forget it", file, own)

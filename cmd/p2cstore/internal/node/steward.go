@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -54,7 +55,7 @@ func (s *Settings) revise(change func(*config.Draft) error) (r revision, err err
 	if r.draft, err = config.NewDraft(s.File()); err == nil {
 		_, err = r.draft.Parse()
 	}
-	if err != nil {
+	if err = cmp.Or(s.checkFile(), err); err != nil {
 		return r, refusal(http.StatusConflict, fmt.Errorf("mend the config file first: %w", err))
 	}
 	if err = change(r.draft); err == nil {
@@ -77,7 +78,8 @@ func withoutPlaces(message, file string) string {
 }
 
 // saveConfig writes through a link, and keeps the file's mode unless it now has a secret.
-func saveConfig(path string, content []byte, addsSecret bool) error {
+func (s *Settings) saveConfig(content []byte, addsSecret bool) error {
+	path := s.File()
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
@@ -96,6 +98,7 @@ func saveConfig(path string, content []byte, addsSecret bool) error {
 	if err != nil {
 		return refusal(http.StatusConflict, fmt.Errorf("nothing was changed, because the config file cannot be saved: %w", err))
 	}
+	s.hasFile = true
 	return nil
 }
 
@@ -130,7 +133,7 @@ func (n *Node) ChangeConfig(ctx context.Context, changes []admin.Setting) (admin
 			notes = append(notes, fmt.Sprintf("a flag sets %s back to %s at the next start or reload", t.Key, t.Show(revised.atNextStart.Config)))
 		}
 	}
-	if err := saveConfig(next.File(), revised.draft.Bytes(), revised.file.Webhook != "" && changed["webhook"].Key != ""); err != nil {
+	if err := next.saveConfig(revised.draft.Bytes(), revised.file.Webhook != "" && changed["webhook"].Key != ""); err != nil {
 		return admin.Config{}, err
 	}
 	if err := n.putInForce(ctx, next, func(t config.Tunable) bool { return changed[t.Key].Key != "" }); err != nil {
@@ -168,7 +171,7 @@ func (n *Node) tryBackend(ctx context.Context, given admin.NewBackend) (revision
 		return revised, added, refusal(http.StatusConflict, fmt.Errorf("a backend has the name %q or that place already", added.Name))
 	}
 	// Testing the mount point of a disk that is away would write to the disk below it.
-	if slices.ContainsFunc(status.Backends, func(b replica.BackendStatus) bool { return b.Location == location(added) }) {
+	if added.Kind == config.Local && slices.ContainsFunc(status.Backends, func(b replica.BackendStatus) bool { return b.Location == location(added) }) {
 		return revised, added, nil
 	}
 	if err := checkDirectly(ctx, added); err != nil {
@@ -206,7 +209,7 @@ func (n *Node) AddBackend(ctx context.Context, given admin.NewBackend) (string, 
 		return "", err
 	}
 	next := n.inForce()
-	if err := saveConfig(next.File(), revised.draft.Bytes(), added.SecretKey != "" || added.Password != ""); err != nil {
+	if err := next.saveConfig(revised.draft.Bytes(), added.SecretKey != "" || added.Password != ""); err != nil {
 		return "", err
 	}
 	next.Backends = append(next.Backends, added)
