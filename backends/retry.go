@@ -12,7 +12,18 @@ const (
 	maxAttempts = 3
 	firstPause  = 20 * time.Millisecond
 	pauseGrowth = 5
+	// A service that asks for less load gets at least a second, which is how
+	// often some let one blob change. One that asks for long is not waited for.
+	minBusyPause = time.Second
+	maxBusyPause = 5 * time.Second
 )
+
+// A busyError may be a service's request to slow down.
+type busyError interface {
+	error
+	// Busy says whether it is, and how long a pause the service named, if any.
+	Busy() (pause time.Duration, busy bool)
+}
 
 // withRetries repeats a call that failed for a reason that may pass.
 func withRetries(next runner) runner {
@@ -29,7 +40,15 @@ func withRetries(next runner) runner {
 			if err == nil || visited || attempt == maxAttempts || isFinal(err) {
 				return err
 			}
-			if err := sleep(ctx, pause+rand.N(pause)); err != nil {
+			wait := pause + rand.N(pause)
+			if failure, ok := errors.AsType[busyError](err); ok {
+				if asked, busy := failure.Busy(); asked > maxBusyPause {
+					return err
+				} else if busy {
+					wait = max(asked, time.Duration(attempt)*minBusyPause) + rand.N(minBusyPause/2)
+				}
+			}
+			if err := sleep(ctx, wait); err != nil {
 				return err
 			}
 		}

@@ -1,9 +1,9 @@
 package web
 
 import (
-	"errors"
 	"fmt"
 	"io"
+	"mime"
 	"net/http"
 	"strconv"
 	"strings"
@@ -13,13 +13,17 @@ import (
 
 // checkRange makes sure that a successful answer to a range request starts at
 // the first byte asked for and claims to reach the last. It says ErrShortBlob
-// only when the server states the blob's size, never for a body that was cut.
+// only when the server says so or states the size, never for a body that was cut.
 func checkRange(request *http.Request, response *http.Response) error {
 	first, last, ranged := parseSpan(request.Header.Get("Range"), "bytes=")
 	switch {
 	case !ranged:
 		return nil
 	case response.StatusCode == http.StatusRequestedRangeNotSatisfiable:
+		total, _ := strings.CutPrefix(response.Header.Get("Content-Range"), "bytes */")
+		if size, err := strconv.ParseInt(total, 10, 64); err == nil && size > last {
+			return fmt.Errorf("the server declined bytes %d-%d of a blob that has %d", first, last, size)
+		}
 		return backends.ErrShortBlob
 	case response.StatusCode/100 != 2:
 		return nil
@@ -49,8 +53,10 @@ func checkContentRange(header string, first, last int64) error {
 
 // skipTo turns the whole blob, from a server that ignores ranges, into the rest from first on.
 func skipTo(response *http.Response, first, last int64) error {
-	if strings.HasPrefix(response.Header.Get("Content-Type"), "text/html") {
-		return errors.New("the server sent a web page instead of the blob")
+	switch kind, _, _ := mime.ParseMediaType(response.Header.Get("Content-Type")); kind {
+	case "text/html", "text/xml", "application/xml", "application/json":
+		// A login page, or an error with status 200, must not pass for a damaged blob.
+		return fmt.Errorf("the server sent a page of %s instead of the blob", kind)
 	}
 	size := response.ContentLength
 	if size >= 0 && size <= last {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strconv"
+	"time"
 
 	"github.com/p2cstore/p2cstore/backends"
 )
@@ -17,6 +19,8 @@ type StatusError struct {
 	// Detail is the service's own explanation, which is shown quoted.
 	Detail string
 	Header http.Header
+	// SlowDown says that the body asks for less load, whatever the status.
+	SlowDown bool
 }
 
 // Reject closes a response and returns the error for its status.
@@ -56,6 +60,23 @@ func (e *StatusError) Location() *url.URL {
 	return target
 }
 
+// Busy reports whether the service asks for less load, and the pause that it names, if any.
+func (e *StatusError) Busy() (pause time.Duration, busy bool) {
+	after := e.Header.Get("Retry-After")
+	if seconds, err := strconv.ParseUint(after, 10, 32); err == nil || errors.Is(err, strconv.ErrRange) {
+		return time.Duration(seconds) * time.Second, true
+	}
+	if until, err := http.ParseTime(after); err == nil {
+		// The server's own clock counts, since ours may differ.
+		now, err := http.ParseTime(e.Header.Get("Date"))
+		if err != nil {
+			now = time.Now()
+		}
+		return max(until.Sub(now), 0), true
+	}
+	return 0, e.SlowDown || e.Status == http.StatusTooManyRequests
+}
+
 // Is reports whether the status means target.
 func (e *StatusError) Is(target error) bool {
 	kind, _ := e.meaning()
@@ -68,6 +89,8 @@ func (e *StatusError) meaning() (kind error, advice string) { //nolint:revive,st
 		return backends.ErrRefused, "redirects are not followed, so configure the final address"
 	case e.Status == http.StatusUnauthorized, e.Status == http.StatusForbidden:
 		return backends.ErrRefused, "check the credentials and their permissions"
+	case e.Status == http.StatusProxyAuthRequired:
+		return backends.ErrRefused, "check the credentials in HTTP_PROXY or HTTPS_PROXY"
 	case e.Status == http.StatusRequestEntityTooLarge:
 		return backends.ErrRefused, "raise the server's limit on the size of a request"
 	case e.Status == http.StatusInsufficientStorage:
