@@ -5,18 +5,22 @@ import (
 	"crypto/rsa"
 	"crypto/x509"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/backends/gcs"
+	"github.com/p2cstore/p2cstore/backends/internal/web"
 	"github.com/p2cstore/p2cstore/internal/backendtest"
 	"github.com/p2cstore/p2cstore/internal/testserver"
 )
@@ -69,10 +73,12 @@ func TestServiceAccount(t *testing.T) {
 	backendtest.Must(t, err)
 	keyText := pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(key)})
 	endpoint := backendtest.Serve(t, func(w http.ResponseWriter, r *http.Request) {
-		if got := r.Header.Get("Authorization"); got != "Bearer "+secret {
+		if got := r.Header.Get("Authorization"); got == "Bearer revoked" {
+			w.WriteHeader(http.StatusUnauthorized)
+		} else if got != "Bearer "+secret {
 			t.Errorf("Authorization: %q", got)
 		}
-		fmt.Fprint(w, "{}")
+		fmt.Fprint(w, listing("", ""))
 	})
 	loginAt := func(tokens http.HandlerFunc) backends.Backend {
 		file := saveAsUTF16(t, fmt.Sprintf(`{"type": "service_account", "client_email": "a@example.com", "private_key": %q, "token_uri": %q}`,
@@ -81,6 +87,61 @@ func TestServiceAccount(t *testing.T) {
 	}
 	backendtest.WantListing(t, loginAt(backendtest.Answer(http.StatusOK, `{"access_token": "`+secret+`", "expires_in": 3600}`)), "", nil)
 	backendtest.WantRefused(t, loginAt(backendtest.Answer(http.StatusBadRequest, secret)), "credentials_file", secret)
+
+	outage := loginAt(backendtest.Answer(http.StatusBadGateway, "")).Delete(t.Context(), "blob")
+	if outage == nil || errors.Is(outage, backends.ErrRefused) {
+		t.Errorf("an outage of the login service gave %v", outage)
+	}
+
+	var logins atomic.Int32
+	b := loginAt(func(w http.ResponseWriter, _ *http.Request) {
+		token := secret
+		if logins.Add(1) == 1 {
+			token = "revoked"
+		}
+		fmt.Fprintf(w, `{"access_token": %q, "expires_in": 3600}`, token)
+	})
+	backendtest.WantError(t, "List with a revoked token", b.List(t.Context(), "", backendtest.Ignore), backends.ErrRefused)
+	backendtest.WantListing(t, b, "", nil)
+}
+
+func listing(items, next string) string {
+	return fmt.Sprintf(`{"kind": "storage#objects", "items": [%s], "nextPageToken": %q}`, items, next)
+}
+
+func TestPages(t *testing.T) {
+	paged := func(pages map[string]string) backends.Backend {
+		return openAt(t, backendtest.Serve(t, func(w http.ResponseWriter, r *http.Request) {
+			if fields := r.URL.Query().Get("fields"); fields != "kind,nextPageToken,items(name,size)" {
+				t.Errorf("fields = %q", fields)
+			}
+			fmt.Fprint(w, pages[r.URL.Query().Get("pageToken")])
+		}))
+	}
+	const a, b = `{"name": "p/a", "size": "1"}`, `{"name": "p/b", "size": "2"}`
+	backendtest.WantListing(t, paged(map[string]string{"": listing(a, "1+/="), "1+/=": listing("", "2"), "2": listing(b, "")}),
+		"", map[string]int64{"a": 1, "b": 2})
+	for what, pages := range map[string]map[string]string{
+		"other JSON":   {"": "{}"},
+		"null":         {"": "null"},
+		"null item":    {"": listing("null", "")},
+		"other prefix": {"": listing(`{"name": "p%2Fa"}`, "")},
+		"error as 200": {"": listing(a, "1"), "1": `{"error": {"code": 503}}`},
+		"circle":       {"": listing("", "1"), "1": listing("", "2"), "2": listing("", "1")},
+	} {
+		backendtest.WantNoVerdict(t, what, paged(pages).List(t.Context(), "", backendtest.Ignore))
+	}
+}
+
+func TestRetryAfterIsPassedOn(t *testing.T) {
+	b := openAt(t, backendtest.Serve(t, backendtest.Answer(http.StatusTooManyRequests, `{"error": {"code": 429}}`, "Retry-After", "3")))
+	for call, err := range backendtest.Calls(t.Context(), b, "blob") {
+		if status, ok := errors.AsType[*web.StatusError](err); !ok {
+			t.Errorf("%s: %v", call, err)
+		} else if pause, _ := status.Busy(); pause != 3*time.Second {
+			t.Errorf("%s: a pause of %v", call, pause)
+		}
+	}
 }
 
 func TestBadOptions(t *testing.T) {

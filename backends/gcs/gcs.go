@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"io"
 	"net/http"
@@ -13,8 +14,8 @@ import (
 
 	"cloud.google.com/go/storage"
 	"google.golang.org/api/googleapi"
-	"google.golang.org/api/iterator"
 	"google.golang.org/api/option"
+	api "google.golang.org/api/storage/v1"
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/backends/internal/driver"
@@ -25,6 +26,7 @@ const (
 	defaultEndpoint = "https://storage.googleapis.com"
 	apiPath         = "/storage/v1"
 	pageSize        = 1000
+	listingKind     = "storage#objects"
 )
 
 // Options say where a bucket is and how to get in.
@@ -42,7 +44,9 @@ type Options struct {
 type Backend struct {
 	transport *web.Transport
 	bucket    *storage.BucketHandle
-	prefix    string
+	// objects lists. The library would take any JSON at all for an empty listing.
+	objects *api.ObjectsService
+	prefix  string
 }
 
 // New checks the options and reads the credentials. It does not connect.
@@ -64,14 +68,20 @@ func New(options Options) (*Backend, error) {
 		return nil, err
 	}
 	// The transport authenticates. Left to itself, the library would look for a metadata server.
-	client, err := storage.NewClient(context.Background(),
+	access := []option.ClientOption{
 		option.WithoutAuthentication(), option.WithHTTPClient(&http.Client{Transport: transport}),
-		option.WithEndpoint(strings.TrimSuffix(endpoint, apiPath)+apiPath+"/"), storage.WithJSONReads())
+		option.WithEndpoint(strings.TrimSuffix(endpoint, apiPath) + apiPath + "/"),
+	}
+	service, err := api.NewService(context.Background(), access...)
+	if err != nil {
+		return nil, err
+	}
+	client, err := storage.NewClient(context.Background(), append(access, storage.WithJSONReads())...)
 	if err != nil {
 		return nil, err
 	}
 	client.SetRetry(storage.WithPolicy(storage.RetryNever))
-	return &Backend{transport: transport.base, bucket: client.Bucket(bucket), prefix: prefix}, nil
+	return &Backend{transport: transport.base, bucket: client.Bucket(bucket), objects: service.Objects, prefix: prefix}, nil
 }
 
 // Close drops idle connections. It leaves the library's client open, which
@@ -154,26 +164,39 @@ func (b *Backend) List(ctx context.Context, prefix string, visit func(backends.I
 	if err := driver.CheckList(ctx, prefix); err != nil {
 		return err
 	}
-	query := &storage.Query{Prefix: b.prefix + prefix}
-	if err := query.SetAttrSelection([]string{"Name", "Size"}); err != nil {
-		return err
-	}
-	objects := b.bucket.Objects(ctx, query)
-	objects.PageInfo().MaxSize = pageSize
-	for {
-		object, err := objects.Next()
-		if errors.Is(err, iterator.Done) {
-			return nil
-		}
+	return driver.Fail(ctx, "list", prefix, web.EachPage(func(token string) (string, error) {
+		page, err := b.page(ctx, prefix, token, pageSize)
 		if err != nil {
-			return driver.Fail(ctx, "list", prefix, b.explain(err))
+			return "", err
 		}
-		if name, ours := strings.CutPrefix(object.Name, b.prefix); ours && driver.IsBlobName(name) {
-			if err := visit(backends.Info{Name: name, Size: object.Size}); err != nil {
-				return err
+		for _, object := range page.Items {
+			if object == nil || object.Name == "" || !strings.HasPrefix(object.Name, b.prefix+prefix) {
+				return "", errors.New("the service listed an object that was not asked for")
+			}
+			if name := object.Name[len(b.prefix):]; driver.IsBlobName(name) {
+				if err := visit(backends.Info{Name: name, Size: int64(object.Size)}); err != nil {
+					return "", err
+				}
 			}
 		}
+		return page.NextPageToken, nil
+	}))
+}
+
+func (b *Backend) page(ctx context.Context, prefix, token string, size int64) (*api.Objects, error) {
+	query := b.objects.List(b.bucket.BucketName()).Context(ctx).Prefix(b.prefix+prefix).MaxResults(size).
+		Fields("kind", "nextPageToken", "items(name,size)")
+	if token != "" {
+		query.PageToken(token)
 	}
+	page, err := query.Do()
+	switch err = b.explain(err); {
+	case web.Status(err) == http.StatusNotFound:
+		return nil, web.NoBucket(b.bucket.BucketName())
+	case err == nil && (page == nil || page.Kind != listingKind):
+		return nil, fmt.Errorf("the answer is no %s listing: check endpoint", listingKind)
+	}
+	return page, err
 }
 
 // Delete implements backends.Backend.
@@ -194,7 +217,7 @@ func (b *Backend) explain(err error) error {
 		return web.NoBucket(b.bucket.BucketName())
 	}
 	if answer, ok := errors.AsType[*googleapi.Error](err); ok {
-		return &web.StatusError{Status: answer.Code, Detail: answer.Message}
+		return &web.StatusError{Status: answer.Code, Detail: answer.Message, Header: answer.Header}
 	}
 	if failure, ok := errors.AsType[*url.Error](err); ok {
 		return failure.Err
@@ -209,10 +232,8 @@ func (b *Backend) explainLookup(ctx context.Context, err error) error {
 	}
 	// The library says the same of a missing bucket. A listing tells them
 	// apart, and needs no permission on the bucket itself.
-	objects := b.bucket.Objects(ctx, &storage.Query{Prefix: b.prefix})
-	objects.PageInfo().MaxSize = 1
-	if _, err := objects.Next(); err != nil && !errors.Is(err, iterator.Done) {
-		return b.explain(err)
+	if _, err := b.page(ctx, "", "", 1); err != nil {
+		return err
 	}
 	return backends.ErrNotFound
 }

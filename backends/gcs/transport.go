@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"sync/atomic"
 
 	"cloud.google.com/go/auth"
 	"cloud.google.com/go/auth/credentials"
@@ -19,7 +20,9 @@ import (
 // transport adds an access token to each request, if it has credentials.
 type transport struct {
 	base        *web.Transport
-	credentials *auth.Credentials
+	credentials atomic.Pointer[auth.Credentials]
+	// load returns credentials that have no token yet.
+	load func() (*auth.Credentials, error)
 }
 
 func newTransport(credentialsFile string) (*transport, error) {
@@ -37,21 +40,26 @@ func newTransport(credentialsFile string) (*transport, error) {
 	if json.Unmarshal(text, &key) != nil || key.Type != credentials.ServiceAccount && key.Type != credentials.AuthorizedUser {
 		return nil, invalid
 	}
-	t.credentials, err = credentials.NewCredentialsFromJSON(key.Type, text, &credentials.DetectOptions{
-		Scopes: []string{storage.ScopeReadWrite},
-		Client: &http.Client{Transport: t.base},
-		// A refresh in the background would belong to no call, and have no deadline.
-		DisableAsyncRefresh: true,
-	})
+	t.load = func() (*auth.Credentials, error) {
+		return credentials.NewCredentialsFromJSON(key.Type, text, &credentials.DetectOptions{
+			Scopes: []string{storage.ScopeReadWrite},
+			Client: &http.Client{Transport: t.base},
+			// A refresh in the background would belong to no call, and have no deadline.
+			DisableAsyncRefresh: true,
+		})
+	}
+	first, err := t.load()
 	if err != nil {
 		return nil, invalid
 	}
+	t.credentials.Store(first)
 	return t, nil
 }
 
 func (t *transport) RoundTrip(request *http.Request) (*http.Response, error) {
-	if t.credentials != nil {
-		token, err := t.credentials.Token(request.Context())
+	login := t.credentials.Load()
+	if login != nil {
+		token, err := login.Token(request.Context())
 		if err != nil {
 			if request.Body != nil {
 				_ = request.Body.Close()
@@ -62,6 +70,12 @@ func (t *transport) RoundTrip(request *http.Request) (*http.Response, error) {
 		request.Header.Set("Authorization", "Bearer "+token.Value)
 	}
 	response, err := t.base.RoundTrip(request)
+	if err == nil && response.StatusCode == http.StatusUnauthorized && login != nil {
+		// The library would offer a revoked token until its hour is up.
+		if fresh, err := t.load(); err == nil {
+			t.credentials.CompareAndSwap(login, fresh)
+		}
+	}
 	if err == nil && response.StatusCode == http.StatusPartialContent {
 		response.Body = unresumable{response.Body}
 	}
@@ -73,8 +87,8 @@ func explainLogin(err error) error {
 	if !ok || failure.Response == nil {
 		return fmt.Errorf("log in: %w", err)
 	}
-	if failure.Temporary() {
-		return fmt.Errorf("log in: %w", &web.StatusError{Status: failure.Response.StatusCode})
+	if failure.Temporary() || failure.Response.StatusCode >= http.StatusInternalServerError {
+		return fmt.Errorf("log in: %w", &web.StatusError{Status: failure.Response.StatusCode, Header: failure.Response.Header})
 	}
 	return fmt.Errorf("%w: the login was answered with status %d: check credentials_file and this machine's clock",
 		backends.ErrRefused, failure.Response.StatusCode)

@@ -9,12 +9,14 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"strings"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/config"
 	"github.com/aws/aws-sdk-go-v2/credentials"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/backends/internal/driver"
@@ -146,28 +148,50 @@ func (b *Backend) List(ctx context.Context, prefix string, visit func(backends.I
 	if err := driver.CheckList(ctx, prefix); err != nil {
 		return err
 	}
-	for token := (*string)(nil); ; {
-		page, err := b.page(ctx, &s3.ListObjectsV2Input{Prefix: new(b.prefix + prefix), ContinuationToken: token})
-		if err != nil {
-			return driver.Fail(ctx, "list", prefix, err)
+	return driver.Fail(ctx, "list", prefix, web.EachPage(func(token string) (string, error) {
+		query := &s3.ListObjectsV2Input{Prefix: new(b.prefix + prefix)}
+		if token != "" {
+			query.ContinuationToken = &token
 		}
-		for _, object := range page.Contents {
-			name, ours := strings.CutPrefix(aws.ToString(object.Key), b.prefix)
-			if !ours || !strings.HasPrefix(name, prefix) || !driver.IsBlobName(name) {
-				continue
-			}
-			if err := visit(backends.Info{Name: name, Size: aws.ToInt64(object.Size)}); err != nil {
-				return err
-			}
+		page, err := b.page(ctx, query)
+		if err == nil {
+			err = b.visitPage(page, prefix, visit)
 		}
-		if !*page.IsTruncated {
-			return nil
+		if err != nil || !*page.IsTruncated {
+			return "", err
 		}
-		if next := aws.ToString(page.NextContinuationToken); next == "" || next == aws.ToString(token) {
-			return driver.Fail(ctx, "list", prefix, errors.New("the service cut the listing short and gave no way to go on"))
+		if aws.ToString(page.NextContinuationToken) == "" {
+			return "", errors.New("the service cut the listing short and gave no way to go on")
 		}
-		token = page.NextContinuationToken
+		return *page.NextContinuationToken, nil
+	}))
+}
+
+// visitPage fails on what it cannot place, since skipping that could hide blobs.
+func (b *Backend) visitPage(page *s3.ListObjectsV2Output, prefix string, visit func(backends.Info) error) error {
+	if len(page.CommonPrefixes) > 0 {
+		return errors.New("the service listed folders instead of the blobs in them")
 	}
+	for _, object := range page.Contents {
+		key, err := aws.ToString(object.Key), error(nil)
+		if page.EncodingType == types.EncodingTypeUrl {
+			key, err = url.QueryUnescape(key)
+		}
+		if err != nil || key == "" || !strings.HasPrefix(key, b.prefix+prefix) {
+			return fmt.Errorf("the service listed %.200q, which was not asked for", aws.ToString(object.Key))
+		}
+		name := key[len(b.prefix):]
+		if !driver.IsBlobName(name) {
+			continue
+		}
+		if object.Size == nil {
+			return fmt.Errorf("the service listed %s without a size", name)
+		}
+		if err := visit(backends.Info{Name: name, Size: *object.Size}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (b *Backend) page(ctx context.Context, query *s3.ListObjectsV2Input) (*s3.ListObjectsV2Output, error) {
