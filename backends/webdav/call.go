@@ -67,11 +67,7 @@ func (c *call) RoundTrip(request *http.Request) (response *http.Response, err er
 	case multi != (request.Method == "PROPFIND"):
 		web.Discard(response)
 		return nil, fmt.Errorf("the server answered %s with %d: is url a WebDAV folder?", request.Method, response.StatusCode)
-	case multi:
-		if err := checkMultistatus(response); err != nil {
-			return nil, err
-		}
-	case request.Method != http.MethodGet:
+	case !multi && request.Method != http.MethodGet:
 		web.Discard(response)
 		response.Body = http.NoBody
 	}

@@ -64,14 +64,15 @@ func TestIncompleteListingsFail(t *testing.T) {
 	}
 	backendtest.WantListing(t, answering(start+folder+file+end), "", map[string]int64{"a": 7})
 	for what, body := range map[string]string{
-		"empty":              "",
-		"no entries":         start + end,
-		"cut between files":  start + folder + file,
-		"cut within a file":  start + folder + file[:40],
-		"no size":            start + folder + describe("/p/a", "") + end,
-		"folder comes later": start + describe("/p/sub/", "<resourcetype><collection/></resourcetype>") + folder + end,
-		"truncated":          start + folder + "<response><href>/p/</href><status>HTTP/1.1 507 Too many</status></response>" + end,
-		"forbidden file":     start + folder + "<response><href>/p/b</href><status>HTTP/1.1 403 No</status></response>" + end,
+		"empty":                  "",
+		"no entries":             start + end,
+		"cut between files":      start + folder + file,
+		"cut within a file":      start + folder + file[:40],
+		"no size":                start + folder + describe("/p/a", "") + end,
+		"folder left out":        start + describe("/p/sub/", "<resourcetype><collection/></resourcetype>") + end,
+		"file of another folder": start + folder + describe("/q/a", "<getcontentlength>7</getcontentlength>") + end,
+		"truncated":              start + folder + "<response><href>/p/</href><status>HTTP/1.1 507 Too many</status></response>" + end,
+		"forbidden file":         start + folder + "<response><href>/p/b</href><status>HTTP/1.1 403 No</status></response>" + end,
 	} {
 		backendtest.WantNoVerdict(t, what, answering(body).List(t.Context(), "", backendtest.Ignore))
 	}

@@ -18,6 +18,29 @@ func notFound(err error) error {
 	return err
 }
 
+// confirmAbsent passes err on, unless it is ErrNotFound from a server that has
+// neither the root nor any folder above it. A proxy answers like that while the
+// service behind it is down.
+func (c *call) confirmAbsent(err error) error {
+	if !errors.Is(err, backends.ErrNotFound) {
+		return err
+	}
+	for folder := c.backend.root; ; folder = path.Dir(folder) {
+		_, failure := c.stat(asFolder(folder))
+		switch status := web.Status(failure); {
+		case failure == nil:
+			return err
+		case folder != c.backend.root && (status == http.StatusUnauthorized || status == http.StatusForbidden):
+			return err // An account need not be let above its root.
+		case status != http.StatusNotFound:
+			return fmt.Errorf("look for folder %q: %w", folder, failure)
+		case folder == "/":
+			return fmt.Errorf("%w: the server has no WebDAV folder at or above %q: check url, and that the service is up",
+				backends.ErrRefused, c.backend.root)
+		}
+	}
+}
+
 func (c *call) upload(file string, loan *driver.Loan) error {
 	c.content = loan
 	// Given only a base name, the library does not spend a request on creating the folder.
@@ -26,8 +49,8 @@ func (c *call) upload(file string, loan *driver.Loan) error {
 
 // fileSize answers ErrNotFound for a folder too.
 func (c *call) fileSize(file string) (int64, error) {
-	info, err := c.client("/").Stat(file)
-	if err = c.cause(err); err != nil {
+	info, err := c.stat(file)
+	if err != nil {
 		if redirect, ok := errors.AsType[*web.StatusError](err); ok && redirect.Location() != nil && redirect.Location().Path == file+"/" {
 			return 0, backends.ErrNotFound
 		}
@@ -96,7 +119,7 @@ func (c *call) makeFolder(folder string) error {
 	case http.StatusMethodNotAllowed, http.StatusLocked:
 		return nil
 	case http.StatusForbidden, http.StatusInternalServerError:
-		if info, statErr := c.client("/").Stat(folder + "/"); statErr == nil && info.IsDir() {
+		if info, statErr := c.stat(asFolder(folder)); statErr == nil && info.IsDir() {
 			return nil
 		}
 	}

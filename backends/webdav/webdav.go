@@ -87,7 +87,7 @@ func (b *Backend) Get(ctx context.Context, name string, offset int64, dst []byte
 	c := b.call(ctx)
 	body, err := c.client("/").ReadStreamRange(b.path(name), offset, int64(len(dst)))
 	if err != nil {
-		return driver.Fail(ctx, "get", name, notFound(c.cause(err)))
+		return driver.Fail(ctx, "get", name, c.confirmAbsent(notFound(c.cause(err))))
 	}
 	return driver.Fail(ctx, "get", name, web.Fill(dst, body))
 }
@@ -97,9 +97,10 @@ func (b *Backend) Stat(ctx context.Context, name string) (backends.Info, error) 
 	if err := driver.CheckCall(ctx, name); err != nil {
 		return backends.Info{}, err
 	}
-	size, err := b.call(ctx).fileSize(b.path(name))
+	c := b.call(ctx)
+	size, err := c.fileSize(b.path(name))
 	if err != nil {
-		return backends.Info{}, driver.Fail(ctx, "stat", name, err)
+		return backends.Info{}, driver.Fail(ctx, "stat", name, c.confirmAbsent(err))
 	}
 	return backends.Info{Name: name, Size: size}, nil
 }
@@ -132,9 +133,9 @@ type tree struct{ *Backend }
 
 func (t tree) ReadFolder(ctx context.Context, folder string, visit func(fs.DirEntry) error) error {
 	c := t.call(ctx)
-	files, err := c.client("/").ReadDir(t.path(folder))
+	files, err := c.readFolder(t.path(folder))
 	if err != nil {
-		err = notFound(c.cause(err))
+		err = c.confirmAbsent(notFound(err))
 		if status := web.Status(err); (status == http.StatusBadRequest || status == http.StatusMethodNotAllowed) && t.isBelowFile(c, folder) {
 			err = backends.ErrNotFound
 		}
