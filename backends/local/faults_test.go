@@ -69,7 +69,20 @@ func TestListFollowsLinks(t *testing.T) {
 	backendtest.Put(t, b, "moved/blob", []byte("x"))
 	backendtest.WantListing(t, b, "", map[string]int64{"moved/blob": 1})
 	backendtest.Must(t, os.RemoveAll(elsewhere))
-	backendtest.WantError(t, "List through a dangling link", b.List(t.Context(), "", backendtest.Ignore), os.ErrNotExist)
+	for _, prefix := range []string{"", "moved/", "moved/deeper/x"} {
+		backendtest.WantError(t, "List through a dangling link", b.List(t.Context(), prefix, backendtest.Ignore), os.ErrNotExist)
+	}
+	_, err := b.Stat(t.Context(), "moved/blob")
+	backendtest.WantNoVerdict(t, "Stat", err)
+	backendtest.WantNoVerdict(t, "Get", b.Get(t.Context(), "moved/blob", 0, make([]byte, 1)))
+}
+
+func TestDiskThatGoesDuringAListingFailsIt(t *testing.T) {
+	root := filepath.Join(t.TempDir(), "disk")
+	b := New(root)
+	backendtest.Put(t, b, "a/blob", nil)
+	backendtest.Put(t, b, "b/blob", nil)
+	backendtest.WantNoVerdict(t, "List", b.List(t.Context(), "", func(backends.Info) error { return os.Rename(root, root+"-gone") }))
 }
 
 func TestStuckSystemCallStalls(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"syscall"
 	"time"
@@ -115,7 +116,7 @@ func (b *Backend) Get(ctx context.Context, name string, offset int64, dst []byte
 	if len(dst) == 0 {
 		return driver.GetNothing(ctx, b, name, offset)
 	}
-	return driver.Fail(ctx, "get", name, b.get(ctx, name, offset, dst))
+	return driver.Fail(ctx, "get", name, driver.ConfirmAbsent(ctx, tree{b}, path.Dir(name), b.get(ctx, name, offset, dst)))
 }
 
 func (b *Backend) get(ctx context.Context, name string, offset int64, dst []byte) error {
@@ -151,7 +152,7 @@ func (b *Backend) Stat(ctx context.Context, name string) (backends.Info, error) 
 		err = backends.ErrNotFound
 	}
 	if err != nil {
-		return backends.Info{}, driver.Fail(ctx, "stat", name, notFound(err))
+		return backends.Info{}, driver.Fail(ctx, "stat", name, driver.ConfirmAbsent(ctx, tree{b}, path.Dir(name), notFound(err)))
 	}
 	return backends.Info{Name: name, Size: info.Size()}, nil
 }

@@ -43,6 +43,11 @@ func (t tree) Follow(_ context.Context, link string) (fs.FileInfo, error) {
 	return os.Stat(t.path(link))
 }
 
+func (t tree) IsLink(_ context.Context, name string) (bool, error) {
+	info, err := os.Lstat(t.path(name))
+	return err == nil && info.Mode()&fs.ModeSymlink != 0, notFound(err)
+}
+
 func (t tree) Remove(_ context.Context, name string) error {
 	if err := unlink(t.path(name)); !errors.Is(notFound(err), backends.ErrNotFound) {
 		return err

@@ -45,6 +45,14 @@ func (c mockChannel) Write(data []byte) (int, error) {
 }
 
 func newMock(t *testing.T) *mock {
+	return newMockOf(t, func(channel io.ReadWriteCloser) {
+		if server, err := library.NewServer(channel); err == nil {
+			_ = server.Serve()
+		}
+	})
+}
+
+func newMockOf(t *testing.T, serve func(io.ReadWriteCloser)) *mock {
 	m, root, hostKey := &mock{}, t.TempDir(), newSigner(t)
 	config := &ssh.ServerConfig{PasswordCallback: func(_ ssh.ConnMetadata, password []byte) (*ssh.Permissions, error) {
 		if string(password) != secret {
@@ -66,9 +74,7 @@ func newMock(t *testing.T) *mock {
 				return
 			}
 			if request := <-requests; request != nil && request.Reply(true, nil) == nil {
-				if server, err := library.NewServer(mockChannel{channel, m}); err == nil {
-					_ = server.Serve()
-				}
+				serve(mockChannel{channel, m})
 			}
 		}
 	})

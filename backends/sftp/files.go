@@ -25,6 +25,9 @@ const (
 	// Status codes of later protocol versions, which some servers send anyway.
 	statusNoSpace       = 14
 	statusQuotaExceeded = 15
+
+	// typeBits are the part of a file's mode that tells a folder from a file.
+	typeBits = 0o170000
 )
 
 func notFound(err error) error {
@@ -82,14 +85,21 @@ func (s *session) rename(from, to string) error {
 	if s.has("posix-rename") {
 		return s.client.PosixRename(from, to)
 	}
-	// The protocol's own rename does not replace.
+	// The protocol's own rename does not replace, and does not say why it failed.
 	err := s.client.Rename(from, to)
-	if _, failed := errors.AsType[*sftp.StatusError](err); failed {
-		if old, statErr := s.client.Stat(to); statErr == nil && old.Mode().IsRegular() && s.client.Remove(to) == nil {
-			return s.client.Rename(from, to)
-		}
+	if _, failed := errors.AsType[*sftp.StatusError](err); !failed {
+		return err
 	}
-	return err
+	aside := from + "-old"
+	if old, statErr := s.client.Stat(to); statErr != nil || !old.Mode().IsRegular() || s.client.Rename(to, aside) != nil {
+		return err
+	}
+	if err = s.client.Rename(from, to); err != nil {
+		_ = s.client.Rename(aside, to) // It fails if another put has taken the name, and Tidy then takes the file.
+		return err
+	}
+	_ = s.client.Remove(aside) // Tidy takes it if this fails.
+	return nil
 }
 
 // isFull looks at the free space too, because OpenSSH says only "Failure".
@@ -176,14 +186,49 @@ func (s *session) readFolder(ctx context.Context, folder string) ([]fs.FileInfo,
 	if err != nil && len(files) == 0 {
 		// Some servers give the same answer for a folder that they cannot read.
 		info, statErr := s.client.Stat(folder)
-		if errors.Is(statErr, fs.ErrNotExist) || statErr == nil && !info.IsDir() {
+		if errors.Is(statErr, fs.ErrNotExist) || statErr == nil && hasType(info) && !info.IsDir() {
 			return nil, backends.ErrNotFound
 		}
 		if errors.Is(err, fs.ErrNotExist) && statErr == nil {
 			files, err = s.client.ReadDirContext(ctx, folder) // A put has just created it.
 		}
 	}
-	return files, err
+	if err != nil {
+		return nil, err
+	}
+	if len(files) == 0 {
+		// OpenSSH leaves out what it cannot examine: everything, in a folder that it may read but not enter.
+		if _, err := s.client.Lstat(path.Join(folder, driver.TempFolder)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+	}
+	return s.withTypes(folder, files)
+}
+
+// withTypes asks for the types that a listing left out, as the protocol allows.
+// The library would take such a folder for a file, and its blobs would go unlisted.
+func (s *session) withTypes(folder string, files []fs.FileInfo) ([]fs.FileInfo, error) {
+	typed := files[:0]
+	for _, file := range files {
+		if !hasType(file) && driver.IsBlobName(file.Name()) {
+			name := path.Join(folder, file.Name())
+			var err error
+			if file, err = s.client.Lstat(name); errors.Is(err, fs.ErrNotExist) {
+				continue
+			} else if err != nil {
+				return nil, err
+			} else if !hasType(file) {
+				return nil, fmt.Errorf("%w: the server does not say whether %q is a file or a folder", backends.ErrRefused, name)
+			}
+		}
+		typed = append(typed, file)
+	}
+	return typed, nil
+}
+
+func hasType(file fs.FileInfo) bool {
+	stat, ok := file.Sys().(*sftp.FileStat)
+	return ok && stat.Mode&typeBits != 0
 }
 
 // freeSpace measures the nearest folder that exists.

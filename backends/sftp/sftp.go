@@ -97,9 +97,8 @@ func (b *Backend) Get(ctx context.Context, name string, offset int64, dst []byte
 	if len(dst) == 0 {
 		return driver.GetNothing(ctx, b, name, offset)
 	}
-	return driver.Fail(ctx, "get", name, b.link.do(ctx, func(s *session) error {
-		return notFound(s.get(ctx, b.path(name), offset, dst))
-	}))
+	err := b.link.do(ctx, func(s *session) error { return notFound(s.get(ctx, b.path(name), offset, dst)) })
+	return driver.Fail(ctx, "get", name, driver.ConfirmAbsent(ctx, tree{b}, path.Dir(name), err))
 }
 
 // Stat implements backends.Backend.
@@ -112,7 +111,7 @@ func (b *Backend) Stat(ctx context.Context, name string) (backends.Info, error) 
 		err = backends.ErrNotFound
 	}
 	if err != nil {
-		return backends.Info{}, driver.Fail(ctx, "stat", name, notFound(err))
+		return backends.Info{}, driver.Fail(ctx, "stat", name, driver.ConfirmAbsent(ctx, tree{b}, path.Dir(name), notFound(err)))
 	}
 	return backends.Info{Name: name, Size: info.Size()}, nil
 }
@@ -159,6 +158,11 @@ func (t tree) ReadFolder(ctx context.Context, folder string, visit func(fs.DirEn
 
 func (t tree) Follow(ctx context.Context, name string) (fs.FileInfo, error) {
 	return ask(ctx, t.link, func(s *session) (fs.FileInfo, error) { return s.client.Stat(t.path(name)) })
+}
+
+func (t tree) IsLink(ctx context.Context, name string) (bool, error) {
+	info, err := ask(ctx, t.link, func(s *session) (fs.FileInfo, error) { return s.client.Lstat(t.path(name)) })
+	return err == nil && info.Mode()&fs.ModeSymlink != 0, notFound(err)
 }
 
 func (t tree) Remove(ctx context.Context, file string) error {

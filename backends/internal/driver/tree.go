@@ -1,9 +1,11 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"io/fs"
 	"path"
 	"strings"
@@ -37,6 +39,28 @@ type Tree interface {
 type LinkedTree interface {
 	// Follow describes what a link points to.
 	Follow(ctx context.Context, link string) (fs.FileInfo, error)
+	// IsLink answers backends.ErrNotFound if nothing has that name.
+	IsLink(ctx context.Context, name string) (bool, error)
+}
+
+// ConfirmAbsent passes err on, unless it is backends.ErrNotFound only because
+// folder, or one above it, is a dangling link. That may stand for an unplugged
+// disk, and says nothing of what is on it.
+func ConfirmAbsent(ctx context.Context, tree LinkedTree, folder string, err error) error {
+	if !errors.Is(err, backends.ErrNotFound) {
+		return err
+	}
+	for ; folder != "" && folder != "."; folder = path.Dir(folder) {
+		isLink, failure := tree.IsLink(ctx, folder)
+		if errors.Is(failure, backends.ErrNotFound) {
+			continue
+		}
+		if isLink {
+			_, failure = tree.Follow(ctx, folder)
+		}
+		return cmp.Or(Fail(ctx, "reach", folder, failure), err)
+	}
+	return err
 }
 
 // List implements Backend.List, reading only the folders that prefix needs.
@@ -45,11 +69,12 @@ func List(ctx context.Context, tree Tree, prefix string, visit func(backends.Inf
 		return err
 	}
 	start, _ := path.Split(prefix)
-	pending := []string{strings.TrimSuffix(start, "/")}
+	start = strings.TrimSuffix(start, "/")
+	pending := []string{start}
 	for len(pending) > 0 {
 		folder := pending[len(pending)-1]
 		pending = pending[:len(pending)-1]
-		err := eachEntry(ctx, tree, folder, func(entry fs.DirEntry) error {
+		found, err := eachEntry(ctx, tree, folder, func(entry fs.DirEntry) error {
 			name := strings.TrimPrefix(folder+"/"+entry.Name(), "/")
 			if !strings.HasPrefix(name, prefix) || !IsBlobName(name) {
 				return nil
@@ -76,6 +101,15 @@ func List(ctx context.Context, tree Tree, prefix string, visit func(backends.Inf
 		if err != nil {
 			return err
 		}
+		if !found && folder != start {
+			// No driver removes a folder that holds blobs, so the disk or the server has gone.
+			return fmt.Errorf("list %s: the folder vanished while it was being listed", folder)
+		}
+		if linked, ok := tree.(LinkedTree); ok && !found {
+			if err := ConfirmAbsent(ctx, linked, start, backends.ErrNotFound); !errors.Is(err, backends.ErrNotFound) {
+				return err
+			}
+		}
 	}
 	return nil
 }
@@ -86,7 +120,7 @@ func IsBlobName(name string) bool { return backends.CheckName(name) == nil }
 // Tidy implements Tidier.Tidy. It only removes what TempName could have named.
 func Tidy(ctx context.Context, tree Tree, age time.Duration) error {
 	var stale []string
-	err := eachEntry(ctx, tree, TempFolder, func(entry fs.DirEntry) error {
+	_, err := eachEntry(ctx, tree, TempFolder, func(entry fs.DirEntry) error {
 		if !strings.HasPrefix(entry.Name(), tempPrefix) || !IsBlobName(entry.Name()) {
 			return nil
 		}
@@ -109,14 +143,14 @@ func Tidy(ctx context.Context, tree Tree, age time.Duration) error {
 	return nil
 }
 
-// eachEntry reads a folder, taking a missing one for an empty one. An error
-// from visit is never taken for that.
-func eachEntry(ctx context.Context, tree Tree, folder string, visit func(fs.DirEntry) error) error {
+// eachEntry reads a folder, and reports whether there is one. An error from
+// visit is never taken for a missing folder.
+func eachEntry(ctx context.Context, tree Tree, folder string, visit func(fs.DirEntry) error) (found bool, err error) {
 	if err := ctx.Err(); err != nil {
-		return err
+		return false, err
 	}
 	opened := false
-	err := tree.ReadFolder(ctx, folder, func(entry fs.DirEntry) error {
+	err = tree.ReadFolder(ctx, folder, func(entry fs.DirEntry) error {
 		opened = true
 		if err := ctx.Err(); err != nil {
 			return err
@@ -125,9 +159,9 @@ func eachEntry(ctx context.Context, tree Tree, folder string, visit func(fs.DirE
 	})
 	backends.Progress(ctx)
 	if !opened && errors.Is(err, backends.ErrNotFound) {
-		return nil
+		return false, nil
 	}
-	return err
+	return true, err
 }
 
 // regularFile describes entry, or returns nil if it is no regular file or has
