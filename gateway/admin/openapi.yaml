@@ -328,12 +328,12 @@ paths:
     post:
       operationId: post_safe
       summary: Change a safe's manifest
-      parameters: [{$ref: '#/components/parameters/safe'}, {$ref: '#/components/parameters/description'}, {$ref: '#/components/parameters/relaxed'}, {$ref: '#/components/parameters/append_only'}, {$ref: '#/components/parameters/compress'}, {$ref: '#/components/parameters/no_previews'}, {$ref: '#/components/parameters/watch_every'}, {$ref: '#/components/parameters/replica_every'}, {$ref: '#/components/parameters/max_age'}, {$ref: '#/components/parameters/max_size'}]
+      parameters: [{$ref: '#/components/parameters/safe'}, {$ref: '#/components/parameters/description'}, {$ref: '#/components/parameters/relaxed'}, {$ref: '#/components/parameters/append_only'}, {$ref: '#/components/parameters/compress'}, {$ref: '#/components/parameters/no_previews'}, {$ref: '#/components/parameters/watch_every'}, {$ref: '#/components/parameters/replica_every'}, {$ref: '#/components/parameters/max_age'}, {$ref: '#/components/parameters/max_size'}, {$ref: '#/components/parameters/repair_budget'}]
       responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/SafeDetails'}}}}, default: {$ref: '#/components/responses/Refusal'}}
     put:
       operationId: put_safe
       summary: Make a safe that has a manifest
-      parameters: [{$ref: '#/components/parameters/safe'}, {$ref: '#/components/parameters/description'}, {$ref: '#/components/parameters/relaxed'}, {$ref: '#/components/parameters/append_only'}, {$ref: '#/components/parameters/compress'}, {$ref: '#/components/parameters/no_previews'}, {$ref: '#/components/parameters/watch_every'}, {$ref: '#/components/parameters/replica_every'}, {$ref: '#/components/parameters/max_age'}, {$ref: '#/components/parameters/max_size'}]
+      parameters: [{$ref: '#/components/parameters/safe'}, {$ref: '#/components/parameters/description'}, {$ref: '#/components/parameters/relaxed'}, {$ref: '#/components/parameters/append_only'}, {$ref: '#/components/parameters/compress'}, {$ref: '#/components/parameters/no_previews'}, {$ref: '#/components/parameters/watch_every'}, {$ref: '#/components/parameters/replica_every'}, {$ref: '#/components/parameters/max_age'}, {$ref: '#/components/parameters/max_size'}, {$ref: '#/components/parameters/repair_budget'}]
       responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/SafeDetails'}}}}, default: {$ref: '#/components/responses/Refusal'}}
   /safe/access:
     post:
@@ -464,7 +464,8 @@ components:
     before:
       name: before
       in: query
-      schema: {type: [""]}
+      description: A message's id; the page ends before it.
+      schema: {type: [string]}
     compress:
       name: compress
       in: query
@@ -590,6 +591,11 @@ components:
       in: query
       description: Let every member who can read grant and revoke, up to its own role.
       schema: {type: [boolean]}
+    repair_budget:
+      name: repair_budget
+      in: query
+      description: Bytes that the repair agent may keep on stand-ins.
+      schema: {type: [integer]}
     replaces:
       name: replaces
       in: query
@@ -663,7 +669,8 @@ components:
     wait:
       name: wait
       in: query
-      schema: {type: [""]}
+      description: How long to wait for news if there is none, such as 30s.
+      schema: {type: [string]}
     watch_every:
       name: watch_every
       in: query
@@ -762,7 +769,7 @@ components:
         together: {$ref: '#/components/schemas/Rates'}
     BackendStatus:
       type: [object]
-      required: [name, id, kind, location, domain, tags, online, problem, configured, draining, drained, used_bytes, free_bytes, reputation, audits, monthly_cost, bytes_written, bytes_read, failed_calls]
+      required: [name, id, kind, location, domain, tags, online, problem, configured, stand_in, draining, drained, used_bytes, free_bytes, reputation, audits, monthly_cost, bytes_written, bytes_read, failed_calls]
       properties:
         audits: {$ref: '#/components/schemas/Audits'}
         bytes_read: {type: [integer]}
@@ -781,6 +788,7 @@ components:
         online: {type: [boolean]}
         problem: {type: [string]}
         reputation: {type: [number]}
+        stand_in: {type: [string]}
         tags: {type: [array], items: {type: [string]}}
         used_bytes: {type: [integer]}
     CollectReport:
@@ -862,9 +870,10 @@ components:
         time: {type: [string], format: date-time}
     Explanation:
       type: [object]
-      required: [policy, layouts, tolerance, min_tolerance, overhead, monthly_cost, writable, problem]
+      required: [policy, layouts, tolerance, min_tolerance, overhead, monthly_cost, writable, problem, left_out]
       properties:
         layouts: {type: [array], items: {$ref: '#/components/schemas/PlannedLayout'}}
+        left_out: {type: [array], items: {type: [string]}}
         loss: {$ref: '#/components/schemas/Estimate'}
         min_tolerance: {type: [integer]}
         monthly_cost: {type: [number]}
@@ -1064,9 +1073,10 @@ components:
         trusted: {type: [boolean]}
     Plan:
       type: [object]
-      required: [policy, layouts, tolerance, min_tolerance, overhead, monthly_cost, writable, problem]
+      required: [policy, layouts, tolerance, min_tolerance, overhead, monthly_cost, writable, problem, left_out]
       properties:
         layouts: {type: [array], items: {$ref: '#/components/schemas/PlannedLayout'}}
+        left_out: {type: [array], items: {type: [string]}}
         min_tolerance: {type: [integer]}
         monthly_cost: {type: [number]}
         overhead: {type: [number]}
@@ -1177,7 +1187,7 @@ components:
         segments: {$ref: '#/components/schemas/Health'}
     SafeDetails:
       type: [object]
-      required: [name, created, creator, joined, role, members, versioned, description, relaxed, watch_every_seconds, replica_every_seconds, append_only, max_age_seconds, max_size, compress, previews]
+      required: [name, created, creator, joined, role, members, versioned, description, relaxed, watch_every_seconds, replica_every_seconds, append_only, max_age_seconds, max_size, compress, previews, repair_budget]
       properties:
         append_only: {type: [boolean]}
         compress: {type: [boolean]}
@@ -1191,6 +1201,7 @@ components:
         name: {type: [string]}
         previews: {type: [boolean]}
         relaxed: {type: [boolean]}
+        repair_budget: {type: [integer]}
         replica_every_seconds: {type: [number]}
         role: {type: [string]}
         versioned: {type: [boolean]}

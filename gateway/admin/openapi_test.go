@@ -103,6 +103,7 @@ grace string: How long data must have been unreferenced, such as 24h.
 id string: A link's id, in place of ref.
 max_age string: How long versions are kept, such as 720h.
 max_size integer: Bytes that the safe may hold.
+repair_budget integer: Bytes that the repair agent may keep on stand-ins.
 member string: An owner's id.
 name string: The name of the file, key, backend, reference or mutable name.
 no_credentials boolean: Leave the backends' credentials out.
