@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/p2p/internal/agreement"
 	"github.com/p2cstore/p2cstore/p2p/internal/link"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
@@ -85,6 +86,8 @@ func (n *Node) dispatch(ctx context.Context, request wire.Request, x *link.Excha
 	switch request.Op {
 	case wire.OpIntroduce:
 		return wire.Reply{}, n.keepRoster(m, request, x)
+	case agreement.Op:
+		return wire.Reply{}, n.answerBorrower(m.owner, trusted, request, x)
 	case wire.OpRecall:
 		return wire.Reply{}, x.WriteBody(s.rosterOf(owner, request.Offset))
 	}

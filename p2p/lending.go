@@ -42,6 +42,7 @@ type Terms string
 const (
 	TermsTrusted  Terms = "trusted"  // free, and for good
 	TermsBarter   Terms = "barter"   // on credit and a lease
+	TermsPaid     Terms = "paid"     // under an agreement, or in its grace
 	TermsKept     Terms = "kept"     // no longer known to be trusted, and kept until Evict
 	TermsEvicting Terms = "evicting" // being deleted
 )
@@ -97,19 +98,16 @@ func (n *Node) startLending(ctx context.Context, lend Lending) error {
 	if err != nil {
 		return fmt.Errorf("read %s: %w", path, err)
 	}
-	n.host.Go(func(ctx context.Context) {
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(tendInterval):
-			}
-			if err := n.tendLoans(ctx, tendInterval); err != nil && ctx.Err() == nil {
-				n.log.Warn("lent space is not tended; trying again later", "error", err)
-			}
-		}
-	})
 	return nil
+}
+
+// tendLending must not start before the agreements are read.
+func (n *Node) tendLending(ctx context.Context) {
+	for pause(ctx, tendInterval, nil) {
+		if err := n.tendLoans(ctx, tendInterval); err != nil && ctx.Err() == nil {
+			n.log.Warn("lent space is not tended; trying again later", "error", err)
+		}
+	}
 }
 
 func (n *Node) tendLoans(ctx context.Context, period time.Duration) error {
@@ -166,6 +164,8 @@ func (n *Node) Loans() (Loans, error) {
 			a.Terms = TermsEvicting
 		case trusted:
 			a.Terms = TermsTrusted
+		case s.Covered:
+			a.Terms = TermsPaid
 		case s.Leased:
 			a.Terms, a.InDebt = TermsBarter, s.InDebt
 			a.LeaseLeft, a.EvictedIn = lending.Lease-s.Absent, max(lending.Lease+lending.Grace-s.Absent, 0)
@@ -175,7 +175,7 @@ func (n *Node) Loans() (Loans, error) {
 	return loans, nil
 }
 
-// Evict deletes all that an Account holds. It refuses a trusted owner's.
+// Evict deletes all that an Account holds. It refuses a trusted or paying owner's.
 func (n *Node) Evict(ctx context.Context, id string) error {
 	loans, err := n.Loans()
 	if err != nil {

@@ -27,6 +27,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/p2p/internal/agreement"
 	"github.com/p2cstore/p2cstore/p2p/internal/lending"
 	"github.com/p2cstore/p2cstore/p2p/internal/link"
 	"github.com/p2cstore/p2cstore/p2p/internal/ticket"
@@ -94,6 +95,7 @@ type Node struct {
 	announced  []netip.AddrPort
 	bound      []netip.AddrPort
 	lender     *lending.Lender // nil unless lending
+	desk       *agreement.Desk
 	// news wakes the goroutine that calls OnLender.
 	news chan struct{}
 	// changes wakes the goroutine that tends the network.
@@ -167,6 +169,12 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 		if err := n.startLending(ctx, *lend); err != nil {
 			return err
 		}
+	}
+	if err := n.openDesk(); err != nil {
+		return err
+	}
+	if n.lender != nil {
+		n.host.Go(n.tendLending)
 	}
 	// Peers call as soon as the port is open, and must find the node whole.
 	ready := make(chan struct{})

@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -29,8 +30,10 @@ type Guest struct {
 	host *link.Host
 	pass []byte
 
-	mu    sync.Mutex
-	hosts map[string]*guestHost // by the id under which they were met
+	mu      sync.Mutex
+	hosts   map[string]*guestHost // by the id under which they were met
+	bought  map[string][]byte
+	charged atomic.Bool
 }
 
 type guestHost struct {
@@ -94,7 +97,7 @@ func (g *Guest) Get(ctx context.Context, id string, shard SharedShard, offset in
 // call appends up to limit bytes of the answer to an empty buffer. If the peer
 // is not where it was, it looks for it once.
 func (g *Guest) call(ctx context.Context, id string, request wire.Request, limit int, buffer []byte) ([]byte, error) {
-	request.Secret = g.pass
+	request.Secret, request.Receipt = g.pass, g.receiptFor(id)
 	for retried := false; ; retried = true {
 		contact, answer := g.contact(id), buffer
 		_, err := g.host.Do(ctx, link.Call{
@@ -110,6 +113,7 @@ func (g *Guest) call(ctx context.Context, id string, request wire.Request, limit
 			},
 		})
 		failure, answered := errors.AsType[*wire.Failure](err)
+		g.noteRefusal(failure)
 		if answered && *failure == *errNoLink {
 			return nil, ErrNotShared
 		}

@@ -109,6 +109,9 @@ func (l *Links) answerReader(ctx context.Context, request wire.Request, x *link.
 	case grant.OpPing:
 		return nil
 	case grant.OpShard:
+		if err := l.checkPaid(r, request.Receipt); err != nil {
+			return err
+		}
 		if send, err = l.shard(ctx, record, r, x); err != nil {
 			return err
 		}

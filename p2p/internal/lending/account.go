@@ -43,6 +43,7 @@ type account struct {
 	record
 	used    int64
 	putting int
+	cover   Cover
 	// barters is whether the owner's last call was not a trusted one.
 	barters bool
 	// called and counted say whether, since the last Tend, the owner has been
@@ -81,10 +82,10 @@ func (s *Store) credit(a *account) int64 {
 	unclaimed := s.quota / 2
 	for _, other := range s.accounts {
 		if other != a && other.barters {
-			unclaimed -= max(other.used-other.Given, 0)
+			unclaimed -= max(other.used-other.Given-other.cover.Size, 0)
 		}
 	}
-	return min(s.earned(a), a.Given+max(unclaimed, 0))
+	return a.cover.Size + min(s.earned(a), a.Given+max(unclaimed, 0))
 }
 
 // Limits are what a lender offers.
@@ -172,6 +173,7 @@ type Statement struct {
 	ID, Owner                              string
 	Used, Given, Credit                    int64
 	Barters, Leased, FailsAudits, Evicting bool
+	Covered                                bool
 	Absent, InDebt                         time.Duration
 }
 
@@ -195,6 +197,7 @@ func (l *Lender) Report() Report {
 			report.Accounts = append(report.Accounts, Statement{
 				ID: id, Owner: a.Owner, Used: a.used, Given: a.Given, Credit: s.credit(a),
 				Barters: a.barters, Leased: a.Leased, FailsAudits: a.FailsAudits, Evicting: a.Evicting, Absent: a.Absent, InDebt: a.InDebt,
+				Covered: a.cover.Keeps,
 			})
 		}
 	}

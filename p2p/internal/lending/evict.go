@@ -45,10 +45,11 @@ func (l *Lender) Tend(ctx context.Context, period time.Duration, self string, co
 	defer l.ledger.tending.Unlock()
 	s := l.store
 	inTouch := s.age(period, self, contacts)
-	if inTouch {
-		l.ledger.inTouch += period
+	if !inTouch {
+		period = 0
 	}
-	err := errors.Join(l.finishEvictions(ctx), l.save())
+	l.ledger.inTouch += period
+	err := errors.Join(l.onPeriod(period), l.finishEvictions(ctx), l.save())
 	for err == nil && inTouch && l.ledger.inTouch >= warmUp {
 		id, reason := s.condemnNext()
 		if id == "" {
@@ -73,12 +74,12 @@ func (s *Store) age(period time.Duration, self string, contacts []Contact) (inTo
 		inTouch = inTouch || a.called && a.Owner != self
 	}
 	for id, a := range s.accounts {
-		if a.called || !a.Leased {
+		if a.called || !a.Leased || a.cover.Keeps {
 			a.Absent = 0
 		} else if inTouch {
 			a.Absent += period
 		}
-		if !a.Leased || !s.inDebt(a) {
+		if !a.Leased || a.cover.Keeps || !s.inDebt(a) {
 			a.InDebt = 0
 		} else if inTouch && a.counted {
 			a.InDebt += period
@@ -92,15 +93,19 @@ func (s *Store) age(period time.Duration, self string, contacts []Contact) (inTo
 }
 
 // condemnNext marks the account that goes next, if any: first those whose lease
-// and grace are over, and then, while space is short, the deepest in debt.
+// or agreement is over, with its grace, and then, while space is short, the deepest in debt.
 func (s *Store) condemnNext() (id, reason string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var deepest int64
 	for _, candidate := range slices.Sorted(maps.Keys(s.accounts)) {
 		a := s.accounts[candidate]
-		if !a.Leased || a.Evicting || a.putting > 0 || a.used == 0 {
+		if !a.Leased || a.cover.Keeps || a.Evicting || a.putting > 0 || a.used == 0 {
 			continue
+		}
+		if a.cover.Lapsed && s.exposed(a) {
+			id, reason = candidate, "its agreement is unpaid or over, and so is the grace period"
+			break
 		}
 		if a.Absent >= Lease+Grace {
 			id, reason = candidate, "its lease and the grace period are over"
@@ -117,7 +122,7 @@ func (s *Store) condemnNext() (id, reason string) {
 	return id, reason
 }
 
-// Evict deletes all that an account of Report holds, whatever its terms.
+// Evict deletes all that an account of Report holds, unless an agreement keeps it.
 func (l *Lender) Evict(ctx context.Context, id string) error {
 	l.ledger.tending.Lock()
 	defer l.ledger.tending.Unlock()
@@ -132,6 +137,8 @@ func (l *Lender) Evict(ctx context.Context, id string) error {
 		l.store.mu.Unlock()
 		_, err := l.store.erase(ctx, id)
 		return err
+	case a.cover.Keeps:
+		err = errPaid
 	default:
 		a.Evicting = true
 	}

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"math/bits"
 	"sync"
+	"time"
 
 	pool "github.com/libp2p/go-buffer-pool"
 	"golang.org/x/sync/semaphore"
@@ -42,6 +43,7 @@ type Lender struct {
 	transfers, proofs, calls *budget
 	upload, download         *throttle
 	ledger                   ledger
+	onPeriod                 func(counted time.Duration) error
 }
 
 // NewLender returns a Lender over store.
@@ -49,6 +51,7 @@ func NewLender(store *Store) *Lender {
 	return &Lender{
 		store: store, transfers: newBudget(transferBudget), proofs: newBudget(proofBudget), calls: newBudget(callBudget),
 		upload: newThrottle(), download: newThrottle(), ledger: ledger{log: slog.New(slog.DiscardHandler)},
+		onPeriod: func(time.Duration) error { return nil },
 	}
 }
 

@@ -1,5 +1,6 @@
 // Package lending keeps other owners' blobs apart, within a quota and on each
-// owner's terms: for good if it is trusted, and on credit and a lease if it barters.
+// owner's terms: for good if it is trusted, on credit and a lease if it barters,
+// and under cover of an agreement if it pays.
 package lending
 
 import (
@@ -61,12 +62,15 @@ func charge(size int64) int64 { return max(size, minCharge) }
 // room returns how many more bytes an account may keep, and what limits that.
 // The caller holds s.mu.
 func (s *Store) room(a *account) (free int64, limit string) {
-	free, limit = s.quota-s.used, "the lender's quota is used up"
+	free, limit = s.unpromised(a), "the lender's quota is used up"
 	if a.Evicting {
 		return 0, evicting
 	}
 	if credit := s.credit(a) - a.used; a.barters && credit < free {
 		free, limit = credit, "this owner's credit is used up; lend the peer more, or ask it for a ticket"
+		if a.cover.Keeps {
+			limit = "this owner's agreement is used up; see `p2cstore agreement renew`"
+		}
 	}
 	return max(free, 0), limit
 }

@@ -41,6 +41,8 @@ type Request struct {
 	Size        int64       `cbor:"5,keyasint,omitempty"`
 	Card        Card        `cbor:"6,keyasint,omitzero"`
 	Secret      []byte      `cbor:"7,keyasint,omitempty"`
+	// Receipt shows that a link's read fee is paid.
+	Receipt []byte `cbor:"8,keyasint,omitempty"`
 	// Node is the binary id that OpLocate asks for.
 	Node []byte `cbor:"16,keyasint,omitempty"`
 	// Nonce is a hello's proof of work.
