@@ -28,7 +28,7 @@ type Account struct {
 	ID    string   `json:"id"`
 	Owner string   `json:"owner"`
 	Peers []string `json:"peers"`
-	// Terms is trusted, barter, kept or evicting.
+	// Terms is trusted, paid, barter, kept or evicting.
 	Terms       string `json:"terms"`
 	UsedBytes   int64  `json:"used_bytes"`
 	GivenBytes  int64  `json:"given_bytes"`

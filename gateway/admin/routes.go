@@ -67,6 +67,7 @@ func (a *api) routes() []route {
 	add(needIndex, "DELETE /peers peer node_only force", "Forget and refuse a peer", reply(a.removePeer))
 	add(needLogin, "POST /lending size upload download allowance", "Change the lending limits until the node stops", a.withLender(changeLending))
 	add(needLogin, "POST /lending/evict account", "Delete all that an owner keeps here", a.withLender(evict))
+	a.addAgreements(add)
 
 	add(needStore, "GET /safes", "List the safes", reply(a.safes))
 	add(needStore, "PUT /safes safe", "Make a plain safe, as S3 would, unless it exists", reply(a.ensureSafe))

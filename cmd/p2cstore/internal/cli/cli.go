@@ -213,7 +213,7 @@ Exit status: 0 fine, 1 failed, 2 usage or configuration, 3 degraded or lost.`,
 		{"Files:", []*cobra.Command{a.add(), a.get(), a.read(), a.update(), a.delete(), a.ls(), a.stat(), a.share(), a.unshare(), a.importBucket()}},
 		{"Publishing:", []*cobra.Command{a.publish(), a.unpublish(), a.name(), a.reference()}},
 		{"Care:", []*cobra.Command{a.status(), a.doctor(), a.health(), a.audit(), a.repair(), a.gc(), a.recover(), a.recoveryKey(), a.index(), a.backend(), a.policy(), a.bench(), a.key()}},
-		{"Peers and members:", []*cobra.Command{a.invite(), a.lend(), a.lending(), a.peers(), a.id(), a.safe(), a.chat()}},
+		{"Peers and members:", []*cobra.Command{a.invite(), a.lend(), a.lending(), a.agreement(), a.peers(), a.id(), a.safe(), a.chat()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, command := range group.commands {

@@ -46,6 +46,7 @@ where an interrupted download stopped.`,
 	ref := refFlag(command)
 	output := command.Flags().StringP("output", "o", "", "write to this `FILE`, or into this folder; - is stdout")
 	preview := command.Flags().Bool("preview", false, "read the small JPEG of an image instead")
+	pay := flag(command, "pay", parseCount, "pay up to these `CREDITS` for a link with a read fee, through your agreements")
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
 		open := (*admin.Client).Get
 		if *preview {
@@ -56,7 +57,7 @@ where an interrupted download stopped.`,
 			return usage("the content and the JSON cannot both go to stdout; name a file with -o")
 		}
 		if links.IsLink(args[0]) && !*preview {
-			return a.getLink(ctx, args[0], *output, toStdout)
+			return a.getLink(ctx, args[0], *output, toStdout, pay.pointer())
 		}
 		result, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (saved, error) {
 			download, err := open(client, ctx, ref(args[0]))

@@ -75,7 +75,8 @@ func (a *app) lendingEvict() *cobra.Command {
 		Use:   "evict ACCOUNT",
 		Short: "Delete all that an owner keeps here",
 		Long: `Delete all that an owner keeps on the running node, at once and for good.
-status lists the accounts. A trusted owner is refused: remove its peers first.`,
+status lists the accounts. A trusted owner is refused: remove its peers first.
+So is one with a paid agreement, until that and its grace are over.`,
 		Example: `  p2cstore lending evict 5f1d0c9a7be34a6680c2d1e4f7a9b3c8`,
 		Args:    arguments(1, 1),
 		RunE: a.run(func(ctx context.Context, args []string) error {
@@ -143,6 +144,8 @@ func terms(account admin.Account) string {
 	switch p2p.Terms(account.Terms) {
 	case p2p.TermsTrusted:
 		return "trusted: free and for good"
+	case p2p.TermsPaid:
+		return fmt.Sprintf("paid: may use %s; see `agreement ls`", ui.Size(account.CreditBytes))
 	case p2p.TermsKept:
 		return choose(account.ID == "", "stray files", "kept until `lending evict`: it may once have been trusted")
 	case p2p.TermsBarter:

@@ -107,8 +107,8 @@ func (a *app) thenRefreshLinks(ctx context.Context, use func(*admin.Client) erro
 	}
 }
 
-// getLink needs no home, and makes none.
-func (a *app) getLink(ctx context.Context, text, output string, toStdout bool) error {
+// getLink needs no home, and makes none. With pay, it uses one.
+func (a *app) getLink(ctx context.Context, text, output string, toStdout bool, pay *int64) error {
 	link, err := links.Parse(text)
 	if err != nil {
 		return usage("%w", err)
@@ -118,6 +118,11 @@ func (a *app) getLink(ctx context.Context, text, output string, toStdout bool) e
 		return err
 	}
 	defer file.Close()
+	if pay != nil {
+		if err := a.payFor(ctx, file, *pay); err != nil {
+			return err
+		}
+	}
 	result := struct {
 		Name   string `json:"name"`
 		Size   int64  `json:"size"`

@@ -167,7 +167,9 @@ func (f *File) CopyTo(ctx context.Context, w io.Writer, offset int64) error {
 			left = retries + 1
 			continue
 		}
-		if left == 0 {
+		if left == 0 && f.guest.WasCharged() {
+			return fmt.Errorf("%w: %w", errFee, err)
+		} else if left == 0 {
 			return fmt.Errorf("the peers in reach cannot give the file now; try again later: %w", err)
 		}
 		select {

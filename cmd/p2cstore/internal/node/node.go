@@ -60,6 +60,7 @@ type Node struct {
 	pending  []string // saved changes that wait for a restart
 	doors    *Doors   // nil until it serves
 	linking  links.Network
+	borrower *p2p.Borrowing
 	drivers  []io.Closer
 	network  *p2p.Node       // nil until there is a peer to talk to
 	attached map[string]bool // by peer id

@@ -54,6 +54,7 @@ func (n *Node) Serve(ctx context.Context, doors *Doors) error {
 		care.Go(func() { n.store.Run(ctx) })
 		care.Go(func() { n.publisher.Run(ctx) })
 		care.Go(func() { n.tendLifecycle(ctx) })
+		care.Go(func() { n.tendAgreements(ctx) })
 	}
 	return group.Wait()
 }

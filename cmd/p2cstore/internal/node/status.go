@@ -26,6 +26,7 @@ func (n *Node) Status(ctx context.Context) (admin.Status, error) {
 	return n.describe(ctx, 0, func(ctx context.Context) (safe.Status, error) {
 		status, err := n.survey(ctx)
 		n.creditHoldings(status)
+		n.refreshAgreements(ctx, status)
 		return status, err
 	})
 }
@@ -47,6 +48,7 @@ func (n *Node) describe(ctx context.Context, maxAge time.Duration, ask func(cont
 	status.Lending, status.Warnings, status.OnOneDisk = n.lending(), n.warnings(status.Status), onOneDisk(status.Status)
 	status.FreeBytes = freeBytes(status.Status)
 	if err == nil {
+		n.reportAgreements(&status)
 		err = n.reportForks(ctx, maxAge, &status)
 	}
 	return status, err
