@@ -36,13 +36,14 @@ type Borrowing struct {
 	node  *Node
 	books Books
 
-	mu     sync.Mutex
-	payers map[string]*agreement.Payer // by the lender's first id
+	mu sync.Mutex
+	// payers is by the lender's first id and its owner, which a removed peer lacks.
+	payers map[[2]string]*agreement.Payer
 }
 
 // Borrow starts nothing: the caller runs Tend.
 func (n *Node) Borrow(books Books) *Borrowing {
-	return &Borrowing{node: n, books: books, payers: map[string]*agreement.Payer{}}
+	return &Borrowing{node: n, books: books, payers: map[[2]string]*agreement.Payer{}}
 }
 
 func entryName(lender Peer, number int) string { return fmt.Sprintf("%s/%d", lender.FirstID, number) }
@@ -51,7 +52,8 @@ func entryName(lender Peer, number int) string { return fmt.Sprintf("%s/%d", len
 func (b *Borrowing) payer(lender Peer, saved map[string][]byte) *agreement.Payer {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	p := b.payers[lender.FirstID]
+	key := [2]string{lender.FirstID, lender.Owner}
+	p := b.payers[key]
 	if p == nil {
 		p = agreement.NewPayer(agreement.PayerOptions{
 			Key: b.node.signer, Owner: b.node.owner, Lender: lender.Owner, Now: time.Now,
@@ -60,9 +62,7 @@ func (b *Borrowing) payer(lender Peer, saved map[string][]byte) *agreement.Payer
 			},
 			Audit: func(ctx context.Context) (Proofs, error) { return b.books.Audit(ctx, lender) },
 		})
-	}
-	if lender.Owner != "" { // A removed peer may come back.
-		b.payers[lender.FirstID] = p
+		b.payers[key] = p
 	}
 	p.Load(func(number int) (e agreement.Entry, found bool) {
 		found = json.Unmarshal(saved[entryName(lender, number)], &e) == nil

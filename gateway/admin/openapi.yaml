@@ -6,6 +6,51 @@ info:
 servers: [{url: /api/v1}]
 security: [{token: []}, {rootKey: []}]
 paths:
+  /agreements:
+    delete:
+      operationId: delete_agreements
+      summary: Make the running epoch the last
+      parameters: [{$ref: '#/components/parameters/agreement'}]
+      responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/Agreement'}}}}, default: {$ref: '#/components/responses/Refusal'}}
+    get:
+      operationId: get_agreements
+      summary: List the paid agreements
+      responses: {"200": {description: Done, content: {application/json: {schema: {type: [array], items: {$ref: '#/components/schemas/Agreement'}}}}}, default: {$ref: '#/components/responses/Refusal'}}
+    post:
+      operationId: post_agreements
+      summary: Make or renew an agreement with a lender
+      parameters: [{$ref: '#/components/parameters/peer'}]
+      requestBody: {content: {application/json: {schema: {$ref: '#/components/schemas/Proposal'}}}}
+      responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/Agreement'}}}}, default: {$ref: '#/components/responses/Refusal'}}
+  /agreements/offer:
+    get:
+      operationId: get_agreements_offer
+      summary: Get a peer's offer, or this node's own
+      parameters: [{$ref: '#/components/parameters/peer'}]
+      responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/Offer'}}}}, default: {$ref: '#/components/responses/Refusal'}}
+    put:
+      operationId: put_agreements_offer
+      summary: Set this node's offer, or with {} withdraw it
+      requestBody: {content: {application/json: {schema: {$ref: '#/components/schemas/Offer'}}}}
+      responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/Offer'}}}}, default: {$ref: '#/components/responses/Refusal'}}
+  /agreements/purchases:
+    post:
+      operationId: post_agreements_purchases
+      summary: Pay the read fees of a link
+      requestBody: {content: {application/json: {schema: {$ref: '#/components/schemas/Order'}}}}
+      responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/Purchase'}}}}, default: {$ref: '#/components/responses/Refusal'}}
+  /agreements/settle:
+    post:
+      operationId: post_agreements_settle
+      summary: Audit and pay the epochs that have ended
+      parameters: [{$ref: '#/components/parameters/agreement'}]
+      responses: {"200": {description: Done, content: {application/json: {schema: {type: [array], items: {$ref: '#/components/schemas/Agreement'}}}}}, default: {$ref: '#/components/responses/Refusal'}}
+  /agreements/statement:
+    get:
+      operationId: get_agreements_statement
+      summary: Export a signed ledger, as text
+      parameters: [{$ref: '#/components/parameters/agreement'}]
+      responses: {"200": {description: Done, content: {application/json: {schema: {type: [string]}}}}, default: {$ref: '#/components/responses/Refusal'}}
   /audit:
     post:
       operationId: post_audit
@@ -446,6 +491,11 @@ components:
       in: query
       description: Where the page before ended.
       schema: {type: [string]}
+    agreement:
+      name: agreement
+      in: query
+      description: An agreement's id, or the name of its peer
+      schema: {type: [string]}
     allowance:
       name: allowance
       in: query
@@ -725,6 +775,35 @@ components:
         admin: {type: [string]}
         content: {type: [string]}
         s3: {type: [string]}
+    Agreement:
+      type: [object]
+      required: [id, role, peers, borrower, lender, state, size_bytes, price, epoch_seconds, audit_seconds, read_fee, kickback, renew, epochs_left, epochs_paid, epochs_withheld, rent, fees, kickbacks, balance, entries, head, signed, warning]
+      properties:
+        audit_seconds: {type: [integer]}
+        balance: {type: [integer]}
+        borrower: {type: [string]}
+        entries: {type: [integer]}
+        epoch_seconds: {type: [integer]}
+        epochs_left: {type: [integer]}
+        epochs_paid: {type: [integer]}
+        epochs_withheld: {type: [integer]}
+        evicted_in_seconds: {type: [integer]}
+        fees: {type: [integer]}
+        head: {type: [string]}
+        id: {type: [string]}
+        kickback: {type: [integer]}
+        kickbacks: {type: [integer]}
+        lender: {type: [string]}
+        peers: {type: [array], items: {type: [string]}}
+        price: {type: [integer]}
+        read_fee: {type: [integer]}
+        renew: {type: [boolean]}
+        rent: {type: [integer]}
+        role: {type: [string]}
+        signed: {type: [string], format: date-time}
+        size_bytes: {type: [integer]}
+        state: {type: [string]}
+        warning: {type: [string]}
     Attachment:
       type: [object]
       required: [name, size, sha256]
@@ -1040,6 +1119,22 @@ components:
         tags: {type: [array], items: {type: [string]}}
         url: {type: [string]}
         username: {type: [string]}
+    Offer:
+      type: [object]
+      required: [price, epoch_seconds, kickback, anyone]
+      properties:
+        anyone: {type: [boolean]}
+        epoch_seconds: {type: [integer]}
+        kickback: {type: [integer]}
+        price: {type: [integer]}
+    Order:
+      type: [object]
+      required: [author, link, holders, most]
+      properties:
+        author: {type: [string]}
+        holders: {type: [array], items: {type: [string]}}
+        link: {type: [string]}
+        most: {type: [integer]}
     Overview:
       type: [object]
       required: [verdict, status, addresses, repair, traffic, audits, events]
@@ -1115,6 +1210,16 @@ components:
       properties:
         egress_tb: {type: [number]}
         storage_tb_month: {type: [number]}
+    Proposal:
+      type: [object]
+      required: [size_bytes, max_price, epochs, audit_seconds, read_fee, renew]
+      properties:
+        audit_seconds: {type: [integer]}
+        epochs: {type: [integer]}
+        max_price: {type: [integer]}
+        read_fee: {type: [integer]}
+        renew: {type: [boolean]}
+        size_bytes: {type: [integer]}
     Publicity:
       type: [object]
       required: [published, url]
@@ -1141,6 +1246,12 @@ components:
         tags: {type: [object], additionalProperties: {type: [string]}}
         url: {type: [string]}
         version: {type: [string]}
+    Purchase:
+      type: [object]
+      required: [receipts, spent]
+      properties:
+        receipts: {type: [object], additionalProperties: {type: [string]}}
+        spent: {type: [integer]}
     Rates:
       type: [object]
       required: [put_bytes_per_second, get_bytes_per_second]

@@ -86,6 +86,7 @@ const openAPITail = `  securitySchemes:
 const parameters = `accept_loss boolean: Go on although mirrors are missing.
 account string: For a key, true makes it an S3 user of its own. For lending, an account's id.
 after string: Where the page before ended.
+agreement string: An agreement's id, or the name of its peer
 allowance integer: Bytes that a bartering owner may use beyond what it gives.
 append_only boolean: Let no member delete.
 barter boolean: Admit the peer without trust.

@@ -118,7 +118,7 @@ func warningOf(a p2p.Agreement) string {
 	switch {
 	case a.AtRisk && a.State == p2p.AgreementOver:
 		return fmt.Sprintf("the agreement with %s is over, and %s; %s", name, stake, renew)
-	case a.AtRisk && a.State == p2p.AgreementOverdue:
+	case a.AtRisk && a.State == p2p.AgreementOverdue, a.Urgent:
 		return fmt.Sprintf("the agreement with %s has an unpaid epoch, and %s; %s", name, stake, cmp.Or(a.Problem, "run `p2cstore agreement settle`, or leave `p2cstore serve` running"))
 	case a.AtRisk && a.Ending:
 		return fmt.Sprintf("the agreement with %s is in its last epoch, and %s; %s", name, stake, renew)
