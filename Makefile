@@ -9,7 +9,7 @@ FUZZTIME ?= 10s
 # A full path is one that the tests use, so a namesake on the PATH will not do.
 PROGRAMS := /usr/sbin/sshd:openssh-server /usr/sbin/apache2:apache2 pg_ctlcluster:postgresql \
 	/usr/bin/aws:awscli /usr/bin/rclone:rclone /usr/bin/restic:restic /usr/bin/s3cmd:s3cmd \
-	/usr/bin/chromium:chromium curl:curl git:git gcc:gcc nft:nftables ip:iproute2
+	/usr/bin/chromium:chromium curl:curl python3:python3 git:git gcc:gcc nft:nftables ip:iproute2
 
 export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 

@@ -122,7 +122,7 @@ func TestOnlyTheTokenAdmits(t *testing.T) {
 		{"", "/api/v1/id", "Bearer ", http.StatusUnauthorized},
 		{"token", "/healthz", "", http.StatusOK},
 	} {
-		request, recorder := httptest.NewRequestWithContext(t.Context(), http.MethodGet, c.path, nil), httptest.NewRecorder()
+		request, recorder := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "http://localhost"+c.path, nil), httptest.NewRecorder()
 		request.Header.Set("Authorization", c.header)
 		New(Options{Token: c.token, Node: loneNode{}}).ServeHTTP(recorder, request)
 		if recorder.Code != c.want {
