@@ -24,6 +24,10 @@ func admitting(t *testing.T, admission Admission) Options {
 func wantRefused(t *testing.T, b backends.Backend, message string) {
 	t.Helper()
 	_, err := b.Stat(t.Context(), "blob")
+	// A removal hangs up, and a call can go out before word of that has arrived.
+	if err != nil && strings.Contains(err.Error(), "the connection broke") {
+		_, err = b.Stat(t.Context(), "blob")
+	}
 	backendtest.WantError(t, "Stat", err, backends.ErrRefused)
 	wantMessage(t, err, message)
 }

@@ -96,6 +96,8 @@ type Node struct {
 	bound      []netip.AddrPort
 	lender     *lending.Lender // nil unless lending
 	desk       *agreement.Desk
+	// comparing lets one member's put at a time hold the blob that it would replace.
+	comparing sync.Mutex
 	// news wakes the goroutine that calls OnLender.
 	news chan struct{}
 	// changes wakes the goroutine that tends the network.

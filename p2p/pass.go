@@ -34,35 +34,38 @@ func (n *Node) serveBearer(ctx context.Context, m meeting, request wire.Request,
 		return wire.Reply{}, cmp.Or(n.door.pace(x.Source()), err)
 	}
 	x.Admit()
-	guarded, allowed := guardedExchange{Exchange: x}, false
+	var guard lending.Guard
+	exchange, allowed := lending.Exchange(x), false
 	switch name := request.Name; request.Op {
 	case wire.OpSpace:
 		allowed = true
 	case wire.OpGet, wire.OpStat, wire.OpList:
 		allowed = rights.Read.Match(name)
 	case wire.OpProve:
-		allowed, guarded.check = true, func(challenge []byte) error { return checkChallenge(rights, challenge) }
+		allowed, exchange = true, bearersChallenge{x, rights}
 	case wire.OpDelete:
 		allowed = rights.Write.Match(name)
 	case wire.OpPut:
 		if allowed = rights.Write.Match(name); !allowed {
 			mends := rights.Mend.Match(name)
 			allowed = mends || rights.Add.Match(name)
-			guarded.check = func(body []byte) error { return checkHarmless(ctx, n.lender.View(account), name, body, mends) }
+			guard = func(ctx context.Context, body backends.Blob) error {
+				return n.checkHarmless(ctx, n.lender.View(account), name, body, mends)
+			}
 		}
 	}
 	if !allowed {
 		return wire.Reply{}, errBeyond
 	}
 	n.lender.Admit(account, n.trusts(s, account))
-	size, err := n.lender.Serve(ctx, account, request, guarded)
+	size, err := n.lender.ServeGuarded(ctx, account, request, exchange, guard)
 	return wire.Reply{Size: size}, err
 }
 
 // passOf reads the pass for each call, so that its deletion counts at once.
 func (n *Node) passOf(ctx context.Context, s state, bearer string, request wire.Request) (pass.Pass, error) {
 	account, name := hex.EncodeToString(request.Account), pass.Name(request.Folder, bearer)
-	if n.lender == nil || s.isRemoved(account) || !n.admits(s, meeting{owner: account}) {
+	if n.lender == nil || !n.admitsAway(s, account) {
 		return pass.Pass{}, errNoPass
 	}
 	blob, err := blobs.Read(ctx, n.lender.View(account), name, pass.MaxSize)
@@ -76,38 +79,45 @@ func (n *Node) passOf(ctx context.Context, s state, bearer string, request wire.
 	return rights, nil
 }
 
-// A guardedExchange shows a call's body to check, if there is one, before it is acted on.
-type guardedExchange struct {
+// admitsAway is admits for an owner that is not the caller, and so has no address.
+// If there are ranges, it is taken to have stored its blobs from one.
+func (n *Node) admitsAway(s state, owner string) bool {
+	return !s.isRemoved(owner) && (n.admits(s, meeting{owner: owner}) || len(n.door.Ranges) > 0)
+}
+
+// A bearersChallenge may name only what the pass lets its bearer read.
+type bearersChallenge struct {
 	lending.Exchange
-	check func(body []byte) error
+	rights pass.Pass
 }
 
-func (x guardedExchange) ReadBody(size int64) ([][]byte, error) {
+func (x bearersChallenge) ReadBody(size int64) ([][]byte, error) {
 	body, err := x.Exchange.ReadBody(size)
-	if err == nil && x.check != nil {
-		err = x.check(bytes.Join(body, nil))
+	if err != nil {
+		return nil, err
 	}
-	return body, err
-}
-
-func checkChallenge(rights pass.Pass, challenge []byte) error {
-	names, err := pos.Challenged(challenge)
-	if err != nil || slices.ContainsFunc(names, func(name string) bool { return !rights.Read.Match(name) }) {
-		return errBeyond
+	names, err := pos.Challenged(bytes.Join(body, nil))
+	if err != nil || slices.ContainsFunc(names, func(name string) bool { return !x.rights.Read.Match(name) }) {
+		return nil, errBeyond
 	}
-	return nil
+	return body, nil
 }
 
 // checkHarmless refuses a put that would change a blob, unless that is a damaged shard which may be mended.
-func checkHarmless(ctx context.Context, view backends.Backend, name string, body []byte, mends bool) error {
-	old, err := blobs.Read(ctx, view, name, backends.MaxBlobSize)
-	switch {
+func (n *Node) checkHarmless(ctx context.Context, view backends.Backend, name string, body backends.Blob, mends bool) error {
+	switch info, err := view.Stat(ctx, name); {
 	case errors.Is(err, backends.ErrNotFound):
 		return nil
 	case err != nil:
 		return err
-	case bytes.Equal(old, body), mends && !pos.Intact(old):
-		return nil
+	case info.Size != body.Size() && !mends:
+		return errBeyond
+	}
+	n.comparing.Lock()
+	defer n.comparing.Unlock()
+	old, err := blobs.Read(ctx, view, name, backends.MaxBlobSize)
+	if err != nil || bytes.Equal(old, bytes.Join(body, nil)) || mends && !pos.Intact(old) {
+		return err
 	}
 	return errBeyond
 }

@@ -5,12 +5,15 @@ import (
 	"crypto/ed25519"
 	"encoding/hex"
 	"errors"
+	"net/netip"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/internal/backendtest"
 	"github.com/p2cstore/p2cstore/internal/blobs"
+	"github.com/p2cstore/p2cstore/internal/faulty"
 	"github.com/p2cstore/p2cstore/internal/pass"
 	"github.com/p2cstore/p2cstore/p2p/internal/lending"
 	"github.com/p2cstore/p2cstore/pos"
@@ -18,8 +21,8 @@ import (
 
 func publicKey(seed byte) ed25519.PublicKey { return ownerKey(seed).Public().(ed25519.PublicKey) }
 
-func leavePass(t *testing.T, on backends.Backend, signer, bearer byte, rights pass.Pass) (name string) {
-	name = pass.Name("safe", hex.EncodeToString(publicKey(bearer)))
+func leavePass(t *testing.T, on backends.Backend, signer byte, rights pass.Pass) (name string) {
+	name = pass.Name("safe", hex.EncodeToString(publicKey(2)))
 	check(t, on.Put(t.Context(), name, backends.Blob{rights.Sign(ownerKey(signer), name)}))
 	return name
 }
@@ -47,9 +50,9 @@ func TestAPassOpensWhatItNamesAndNoMore(t *testing.T) {
 	rights := pass.Pass{Read: pass.Patterns{"safe/"}, Mend: pass.Patterns{"safe/data/"}, Add: pass.Patterns{"safe/log/"}, Write: pass.Patterns{"mine/"}}
 
 	wantMessage(t, stat("safe/data/good"), "no pass")
-	leavePass(t, own, 2, 2, rights)
+	leavePass(t, own, 2, rights)
 	wantMessage(t, stat("safe/data/good"), "no pass") // It signed that one itself.
-	name := leavePass(t, own, 1, 2, rights)
+	name := leavePass(t, own, 1, rights)
 	for i, err := range []error{
 		stat("safe/data/good"), list("safe/"), prove("safe/data/good"),
 		visit.Put(ctx, "safe/data/new", shard), visit.Put(ctx, "safe/data/good", shard), visit.Put(ctx, "safe/data/rotten", shard),
@@ -83,7 +86,7 @@ func TestAPassOpensWhatItNamesAndNoMore(t *testing.T) {
 func TestABearersCallRenewsTheOwnersLease(t *testing.T) {
 	t.Parallel()
 	ctx, lender, gateway := t.Context(), start(t, lenderOptions(t, backendtest.NewMemory())), start(t, gatewayOptions(t, 1))
-	name := leavePass(t, gateway.Backend(must(gateway.Join(ctx, must(lender.InviteToBarter(0))))), 1, 2, pass.Pass{Read: pass.Patterns{"safe/"}})
+	name := leavePass(t, gateway.Backend(must(gateway.Join(ctx, must(lender.InviteToBarter(0))))), 1, pass.Pass{Read: pass.Patterns{"safe/"}})
 	check(t, gateway.Close())
 	leaseLeft := func() time.Duration { return must(lender.Loans()).Accounts[0].LeaseLeft }
 	for range 3 {
@@ -103,7 +106,7 @@ func TestAVisitorIsToldTheWayByAnotherPeer(t *testing.T) {
 	ctx, gateway, member := t.Context(), start(t, gatewayOptions(t, 1)), start(t, gatewayOptions(t, 2))
 	known, later := start(t, lenderOptions(t, backendtest.NewMemory())), start(t, lenderOptions(t, backendtest.NewMemory()))
 	join(t, gateway, known)
-	name := leavePass(t, gateway.Backend(join(t, gateway, later)), 1, 2, pass.Pass{Read: pass.Patterns{"safe/"}})
+	name := leavePass(t, gateway.Backend(join(t, gateway, later)), 1, pass.Pass{Read: pass.Patterns{"safe/"}})
 	eventually(t, "one peer has heard of the other", func() bool { return known.isMember(later.host.ID()) })
 	check(t, gateway.Close())
 	member.Visit(known.Self(), publicKey(1), "safe")
@@ -117,4 +120,37 @@ func TestAMemberReachesWhatItsOwnNodeLends(t *testing.T) {
 	if got := must(blobs.Read(t.Context(), lender.Visit(lender.Self(), publicKey(1), "safe"), "safe/blob", 1)); string(got) != "x" {
 		t.Errorf("got %q", got)
 	}
+}
+
+func TestABearerCannotReplaceABlobThatIsBeingWritten(t *testing.T) {
+	t.Parallel()
+	disk := &faulty.Backend{Inner: backendtest.NewMemory()}
+	ctx, lender := t.Context(), start(t, lenderOptions(t, disk))
+	own, visit := borrow(t, 1, lender), start(t, gatewayOptions(t, 2)).Visit(lender.Self(), publicKey(1), "safe")
+	leavePass(t, own, 1, pass.Pass{Add: pass.Patterns{"safe/log/"}})
+	used := must(lender.Loans()).Used
+	var racing sync.Once
+	raced := make(chan error, 1)
+	disk.Plan(func(c faulty.Call) (none faulty.Fault) {
+		if c.Is(faulty.Put, "safe/log/entry") {
+			racing.Do(func() {
+				one := must(lender.Loans()).Used - used
+				go func() { raced <- visit.Put(ctx, "safe/log/entry", backends.Blob{[]byte("junk!")}) }()
+				eventually(t, "the member's put has its room", func() bool { return must(lender.Loans()).Used == used+2*one })
+			})
+		}
+		return none
+	})
+	check(t, own.Put(ctx, "safe/log/entry", backends.Blob{[]byte("entry")}))
+	backendtest.WantError(t, "Put", <-raced, backends.ErrRefused)
+	backendtest.WantBlob(t, own, "safe/log/entry", []byte("entry"))
+}
+
+func TestAPassWorksForAnOwnerThatAnAddressRangeLetIn(t *testing.T) {
+	t.Parallel()
+	lender := start(t, admitting(t, Admission{Mode: AdmitAllowlist, Ranges: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}}))
+	gateway := start(t, gatewayOptions(t, 1))
+	must(gateway.Bootstrap(t.Context(), lender.Self().Addrs[0]))
+	name := leavePass(t, gateway.Backend(lender.Self()), 1, pass.Pass{Read: pass.Patterns{"safe/"}})
+	must(start(t, gatewayOptions(t, 2)).Visit(lender.Self(), publicKey(1), "safe").Stat(t.Context(), name))
 }

@@ -141,6 +141,14 @@ func TestACallerOfVersion1IsServed(t *testing.T) {
 		t.Errorf("the proof is %x", proof)
 	}
 
+	var bill struct {
+		Length *int `cbor:"length"`
+	}
+	empty := must(cbor.Marshal(map[string]int{"have": 0}))
+	if check(t, cbor.Unmarshal(c.call(1, fields1{1: 48, 5: len(empty)}, empty).data, &bill)); bill.Length == nil || *bill.Length != 0 {
+		t.Errorf("the ledger's length is %v", bill.Length)
+	}
+
 	c.call(4, fields1{1: 4, 3: "a/small", 4: 160, 5: 5}, nil)
 	c.call(8, fields1{1: 5, 3: "../a"}, nil)
 	c.call(9, fields1{1: 60000}, nil)

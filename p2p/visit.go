@@ -30,8 +30,8 @@ func (n *Node) Visit(p Peer, owner ed25519.PublicKey, folder string) backends.Ba
 	first, _ := peer.Decode(cmp.Or(p.FirstID, p.ID)) // With a bad id, every call says so.
 	if account := hex.EncodeToString(owner); n.lender != nil && (first == n.host.ID() || slices.Contains(n.former, first)) {
 		return ownLoan{n.lender.View(account), func() {
-			if s := n.snapshot(); n.admits(s, meeting{owner: account}) {
-				n.lender.Admit(account, n.trusts(s, account))
+			if s := n.snapshot(); n.admitsAway(s, account) {
+				n.lender.AdmitHere(account, n.trusts(s, account))
 			}
 		}}
 	}

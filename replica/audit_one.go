@@ -1,6 +1,9 @@
 package replica
 
-import "context"
+import (
+	"context"
+	"errors"
+)
 
 // AuditBackend is a sampling Audit of one backend. It fails if there is no
 // verdict. The totals include this audit.
@@ -13,7 +16,9 @@ func (s *Store) AuditBackend(ctx context.Context, safes []ID, name string) (resu
 	if m.Service == Drained {
 		return result, m.Audits, nil
 	}
-	if result.Name, err = m.Name, m.problem; err == nil {
+	if result.Name, err = m.Name, m.problem; m.standIn != nil {
+		err = &offlineError{m.Name, errors.New("only its stand-in answers")}
+	} else if err == nil {
 		err = s.auditOne(ctx, m, safes, false, &result)
 	}
 	return result, s.view().member(m.ID).Audits, err

@@ -111,11 +111,12 @@ func (p *Pool) Erase(ctx context.Context, safe ID) error {
 	members := p.view().members
 	errs := make([]error, len(members))
 	parallel.Each(members, func(i int, m *member) {
-		if m.standIn != nil {
+		switch {
+		case m.standIn != nil:
 			errs[i] = &offlineError{m.Name, errors.New("only its stand-in answers; give it up with `backend drain`")}
-		} else if m.online() {
+		case m.online():
 			errs[i] = blobs.DeleteAll(ctx, m.backend, safe.String()+"/", context.Cause)
-		} else if m.Service != Drained {
+		case m.Service != Drained:
 			errs[i] = &offlineError{m.Name, m.problem}
 		}
 	})

@@ -176,6 +176,13 @@ func (p *Pool) judge(id ID, honest bool) {
 	})
 }
 
+// countFaults holds nothing against a backend that its stand-in lacks, since a lender's pay hangs on it.
+func (p *Pool) countFaults(id ID, faults int64) {
+	if p.view().member(id).standIn == nil {
+		p.updateStanding(id, func(s *Standing) { s.Audits.Failed += faults })
+	}
+}
+
 func (p *Pool) countChecks(id ID, passed int64) {
 	p.updateStanding(id, func(s *Standing) { s.Audits.Passed, s.Audits.Last = s.Audits.Passed+passed, p.now().UTC() })
 }

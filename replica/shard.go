@@ -135,7 +135,7 @@ func (s *Store) blame(ctx context.Context, fault Fault, shards ...HeldShard) int
 		first := shards[i]
 		s.log.Warn("shards are missing or damaged", "backend", s.view().member(first.Backend).Name, "count", stand, "first", first.blobName())
 		s.judge(first.Backend, false)
-		s.updateStanding(first.Backend, func(standing *Standing) { standing.Audits.Failed += int64(stand) })
+		s.countFaults(first.Backend, int64(stand))
 		s.signal()
 	}
 	return stand

@@ -226,3 +226,54 @@ func FuzzAForwardingOpensOnlyAsItWasSigned(f *testing.F) {
 		}
 	})
 }
+
+func TestAForwardingTakenOnTrustGoesUnlessItsAuthorHasRepaired(t *testing.T) {
+	v := newVillage(t, 1, 1<<30)
+	owner, reader := v.owner, v.owner.member(RoleRead)
+	owner.fill()
+	owner.stop()
+	v.replace(0)
+	owner.start()
+	owner.sync()
+	stoodIn := func() bool { return len(owner.store.replica.Answering()) > 0 }
+	owner.want(stoodIn(), "the agent's stand-in is not used")
+	f := owner.store.forwardingOf(owner.safe().id)
+	f.Agent = reader.id()
+	owner.store.forwardings.bySafe[f.Safe] = f // As a recovery would have taken it, before it had the roster.
+	owner.store.attachStandIns()
+	owner.want(!stoodIn(), "a reader's stand-in is used")
+}
+
+func TestAStandInEarnsItsBackendNoVerdict(t *testing.T) {
+	v := newVillage(t, 1, 1<<30)
+	owner := v.owner
+	owner.fill()
+	owner.stop()
+	v.replace(0)
+	v.agent.disks[0].rot("/data/")
+	owner.start()
+	owner.audit(true)
+	_, totals, err := owner.store.replica.AuditBackend(owner.ctx, []replica.ID{owner.safe().id}, owner.disks[0].spec.Name)
+	owner.want(err != nil && totals.Failed == 0, "got %+v, %v", totals, err)
+}
+
+func TestAMemberWhoJamsTheRosterLosesItsPass(t *testing.T) {
+	v := newVillage(t, 1, 1<<30)
+	owner, reader := v.owner, v.owner.member(RoleRead)
+	stored := owner.fill()
+	owner.sync()
+	passes := func() (count int) {
+		for _, d := range owner.disks {
+			count += len(d.blobs(reader.id().String()))
+		}
+		return count
+	}
+	owner.want(passes() == len(owner.disks), "%d passes", passes())
+	for _, d := range owner.disks {
+		for i := range roster.MaxEvents + 1 {
+			owner.must(d.Put(owner.ctx, fmt.Sprintf("%v/roster/%d", owner.safe().id, i), nil))
+		}
+	}
+	owner.want(owner.safe().Revoke(owner.ctx, reader.id()) != nil && passes() == 0, "%d passes are left", passes())
+	owner.wantExactly(stored)
+}

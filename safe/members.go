@@ -167,7 +167,11 @@ func (s *Safe) Revoke(ctx context.Context, id MemberID) error {
 	if g == nil {
 		return fmt.Errorf("%w: %v", ErrNoMember, id)
 	}
-	return g.setRole(ctx, roster.Change{Member: id})
+	err := g.setRole(ctx, roster.Change{Member: id})
+	if err != nil { // A member who jams the roster must not keep its way in by that.
+		g.withdrawPass(ctx, id)
+	}
+	return err
 }
 
 func (g *group) setRole(ctx context.Context, change roster.Change) error {

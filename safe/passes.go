@@ -98,6 +98,15 @@ func (g *group) issuePasses(ctx context.Context) error {
 	return errors.Join(errs...)
 }
 
+// withdrawPass holds until the roster is next read whole, and shows the member still in it.
+func (g *group) withdrawPass(ctx context.Context, member MemberID) {
+	parallel.Each(g.accounts(), func(_ int, a account) {
+		if err := a.Delete(ctx, pass.Name(a.folder.String(), member.String())); err != nil {
+			g.store.log.Warn("a member's pass could not be withdrawn", "backend", a.name, "error", err)
+		}
+	})
+}
+
 func (g *group) issueOn(ctx context.Context, state *roster.State, a account) error {
 	wanted := map[string][]byte{}
 	for _, m := range state.Members {
@@ -111,13 +120,10 @@ func (g *group) issueOn(ctx context.Context, state *roster.State, a account) err
 	}
 	for name := range there {
 		blob, _ := blobs.Read(ctx, a, name, pass.MaxSize) // One that cannot be read is replaced.
-		// One that cannot be replaced is deleted: a full peer must not keep a right that was taken away.
-		if wanted[name] != nil && bytes.Equal(blob, wanted[name]) {
+		if want := wanted[name]; want != nil && (bytes.Equal(blob, want) || a.Put(ctx, name, backends.Blob{want}) == nil) {
 			delete(wanted, name)
-		} else if wanted[name] == nil || a.Put(ctx, name, backends.Blob{wanted[name]}) != nil {
+		} else { // A full peer must not keep a right that was taken away.
 			err = errors.Join(err, a.Delete(ctx, name))
-		} else {
-			delete(wanted, name)
 		}
 	}
 	for name, blob := range wanted {

@@ -1,6 +1,7 @@
 package safe
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,7 +47,8 @@ func (s *Store) attachStandIns() {
 	var specs []replica.StandIn
 	for _, f := range all {
 		state, pending := s.rosterFor(f)
-		if !pending && (state == nil || state.Member(f.Agent) == nil) {
+		// One that was taken on trust during a recovery may turn out to be anyone's.
+		if !pending && (state == nil || !cmp.Or(state.Member(f.Agent), &roster.Member{}).HasRepaired) {
 			continue
 		}
 		for _, in := range f.StandIns {

@@ -64,7 +64,7 @@ func TestAChatWithAFriend(t *testing.T) {
 		t.Errorf("the friend sees:\n%s", history)
 	}
 
-	home.WithInput([]byte(strings.Repeat("more\n", 99) + "the last\n")).OK("chat", "family")
+	home.WithInput([]byte(strings.Repeat("more\n", 99)+"the last\n")).OK("chat", "family")
 	b.open("Files")
 	b.open("Chat")
 	b.shows("the last")

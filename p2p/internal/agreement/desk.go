@@ -15,6 +15,9 @@ import (
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
+// spareClaims makes up for sales that were in a ledger which is damaged.
+const spareClaims = 64
+
 // DeskOptions are what a Desk works with.
 type DeskOptions struct {
 	// Key is the lender's, and Owner its public half in hex.
@@ -41,9 +44,10 @@ type Desk struct {
 	mu      sync.Mutex
 	offer   Offer
 	clients map[string]*client // by owner
-	// earned, by author, and receipts follow from the fees in all ledgers. So one
+	// earned and sales, by author, and receipts follow from the fees in all ledgers. So one
 	// write both takes a fee and owes its kickback.
 	earned   map[string]int64
+	sales    map[string]int
 	receipts map[[2]string]bool
 	tended   time.Time
 	saved    []byte
@@ -105,7 +109,7 @@ func (c *client) cover() lending.Cover {
 
 // OpenDesk continues from what was saved.
 func OpenDesk(options DeskOptions) (*Desk, error) {
-	d := &Desk{options: options, clients: map[string]*client{}, earned: map[string]int64{}, receipts: map[[2]string]bool{}, tended: options.Now(), unused: len(options.Saved) == 0}
+	d := &Desk{options: options, clients: map[string]*client{}, earned: map[string]int64{}, sales: map[string]int{}, receipts: map[[2]string]bool{}, tended: options.Now(), unused: len(options.Saved) == 0}
 	if err := d.load(); err != nil {
 		return nil, err
 	}
@@ -237,8 +241,17 @@ func (d *Desk) bill(owner string, c *client) Bill {
 	return Bill{
 		Length: len(c.entries), Head: c.head(), EndsIn: c.through + c.length - ran, EvictedIn: max(c.deadline()-ran, 0),
 		Exposed: c.cover() != (lending.Cover{}) && d.options.Space != nil && d.options.Space.Exposed(owner),
-		Closed:  c.Closed, Kickback: max(d.earned[owner]-c.kickbacks, 0),
+		Closed:  c.Closed, Kickback: d.claimable(owner, c),
 	}
+}
+
+// claimable is the kickback that an author has not entered yet. An honest one needs
+// an entry for each sale at most; claimed credit by credit, it would fill the disk.
+func (d *Desk) claimable(author string, c *client) int64 {
+	if c.claims >= d.sales[author]+spareClaims {
+		return 0
+	}
+	return max(d.earned[author]-c.kickbacks, 0)
 }
 
 // take adds an entry to a copy of a client. One that bears our signature was
@@ -351,6 +364,7 @@ func (d *Desk) index(entries []Entry) {
 	for _, e := range entries {
 		if e.Kind == Fee {
 			d.earned[e.Author] += e.Share
+			d.sales[e.Author]++
 			d.receipts[[2]string{e.Author, e.Receipt}] = true
 		}
 	}

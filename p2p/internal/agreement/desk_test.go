@@ -294,3 +294,63 @@ func TestKickbackKeepsALinkAliveWithItsAuthorAway(t *testing.T) {
 	}
 	author.wantEvictedIn(2*epoch - day)
 }
+
+func TestALedgerCannotBeFilledWithEntriesThatChangeLittle(t *testing.T) {
+	const fee = 1000
+	w := newWorld(t)
+	author, reader := w.tenant(1, Proposal{Epochs: 9, ReadFee: fee}), w.borrower(2)
+	w.must(reader.propose(Proposal{Epochs: 9}))
+	_, _, err := reader.Buy(t.Context(), author.caller.Owner, digest("link"), fee)
+	w.must(err)
+	for range 1 + spareClaims {
+		w.must(author.submit(t.Context(), Entry{Kind: Kickback, Amount: -1}))
+	}
+	w.refused(author.submit(t.Context(), Entry{Kind: Kickback, Amount: -1}), "not earned")
+	w.must(author.End(t.Context()))
+	w.refused(author.submit(t.Context(), Entry{Kind: Ended}), "last already")
+	w.pass(epoch)
+	if author.settle(); author.summary().EpochsPaid != 1 {
+		t.Errorf("it cannot pay any more: %+v", author.summary())
+	}
+}
+
+func TestOneBadShardCostsOneEpochOfABacklog(t *testing.T) {
+	w := newWorld(t)
+	w.must(w.desk.SetOffer(Offer{Price: price, EpochSeconds: 3600}))
+	b, failed := w.tenant(1, Proposal{Epochs: 9}), int64(1)
+	b.audit = func() (Proofs, error) { return Proofs{Passed: 539, Failed: failed, Faults: 1}, nil }
+	w.must(w.space.Tend(t.Context(), 3*time.Hour, w.owner, []lending.Contact{{Owner: "witness", Online: true}}))
+	w.now = w.now.Add(3 * time.Hour)
+	w.restart()
+	w.refused(b.Settle(t.Context()), "left open")
+	failed = 0
+	b.settle()
+	if s := b.summary(); s.State != Active || s.EpochsWithheld != 1 || s.EpochsPaid != 2 {
+		t.Errorf("%+v", s)
+	}
+}
+
+func TestABorrowerWhoseClockIsPutBackGoesOnPaying(t *testing.T) {
+	w := newWorld(t)
+	b := w.tenant(1, Proposal{Epochs: 9})
+	w.now, w.skew = w.now.Add(-365*day), 365*day
+	for range 4 {
+		w.pass(epoch)
+		b.settle()
+	}
+	b.wantBlob(true)
+	w.pass(epoch)
+	w.now = w.now.Add(-epoch / 2)
+	w.refused(b.Settle(t.Context()), "check the clock")
+}
+
+func TestALendersOwnCallsDoNotShowThatItCanBeReached(t *testing.T) {
+	w := newWorld(t)
+	b := w.tenant(1, Proposal{Epochs: 9})
+	w.alone = true
+	for range 4 * epoch / day {
+		w.space.AdmitHere(b.caller.Owner, false)
+		w.pass(day)
+	}
+	b.wantBlob(true)
+}

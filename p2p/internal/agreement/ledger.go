@@ -100,6 +100,8 @@ type state struct {
 	streak, chosen        int
 	paid, withheld        int64
 	rent, fees, kickbacks int64
+	// claims counts the entries of kickback.
+	claims int
 }
 
 func (s state) balance() int64 { return s.rent + s.fees - s.kickbacks }
@@ -131,7 +133,11 @@ func (s state) after(e Entry) (state, error) {
 			return s, fmt.Errorf("a kickback is from 1 to %d credits", MaxCredits)
 		}
 		amount, s.kickbacks, s.fund = e.Amount, s.kickbacks-e.Amount, s.fund-e.Amount
+		s.claims++
 	case Ended:
+		if s.left == 1 && !s.terms.Renew {
+			return s, errors.New("the running epoch is the last already")
+		}
 		s.left, s.terms.Renew = 1, false
 	case Lapsed:
 		s.left = 0
@@ -180,9 +186,18 @@ func (s *state) settle(e Entry) (amount int64) {
 	default:
 		s.left--
 	}
+	if e.Time < s.settled { // The borrower's clock was put back, and began is by the old one.
+		s.began = min(s.began, e.Time-int64((s.through+s.length)/time.Second))
+	}
 	s.rent, s.through, s.settled, s.faults = s.rent+amount, s.through+s.length, e.Time, e.Faults
 	s.price, s.length = s.terms.Price, seconds(s.terms.EpochSeconds)
 	return amount
+}
+
+// early reports that the running epoch has not ended by the borrower's clock.
+// One that stands before the last entry was put back, and proves nothing.
+func (s state) early(now time.Time) bool {
+	return now.Unix() >= s.settled && now.Add(s.length/100).Before(time.Unix(s.began, 0).Add(s.through+s.length))
 }
 
 // funded returns how many epochs the fund pays for, with more added to it.

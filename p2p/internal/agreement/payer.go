@@ -209,7 +209,7 @@ func (p *Payer) settle(ctx context.Context, eager bool) error {
 			err = p.submit(ctx, Entry{Kind: Lapsed})
 		case !due:
 			return nil
-		case p.options.Now().Add(w.length / 100).Before(time.Unix(w.began, 0).Add(w.through + w.length)):
+		case w.early(p.options.Now()):
 			return errors.New("the lender bills an epoch that has not ended by this machine's clock; check the clock")
 		default:
 			if proofs == nil {
@@ -219,7 +219,8 @@ func (p *Payer) settle(ctx context.Context, eager bool) error {
 			}
 			e := Entry{Kind: Paid, Amount: w.price, Passed: proofs.Passed, Faults: proofs.Faults}
 			if proofs.Failed > 0 || proofs.Faults > w.faults {
-				e.Kind, e.Amount = Withheld, 0
+				// One fault costs one epoch: any that are due after it get an audit of their own.
+				e.Kind, e.Amount, proofs = Withheld, 0, nil
 			}
 			err = p.submit(ctx, e)
 		}
@@ -235,12 +236,16 @@ func (p *Payer) prove(ctx context.Context) (*Proofs, error) {
 		return &Proofs{Faults: w.faults}, nil
 	}
 	proofs, err := p.options.Audit(ctx)
+	// Silence, or a fault that has cost an epoch already, is no verdict at first.
+	// But an epoch left open would end in an eviction.
+	canWait := -w.bill.EndsIn < w.terms.grace()/2
 	if err == nil {
-		w.auditedAt = p.options.Now()
+		if w.auditedAt = p.options.Now(); canWait && w.streak > 0 && proofs.Failed > 0 && proofs.Faults <= w.faults {
+			return nil, errors.New("the epoch is left open until the lender's bad shards are repaired")
+		}
 		return &proofs, nil
 	}
-	// Silence is no verdict at first. But an epoch left open would end in an eviction.
-	if ctx.Err() != nil || -w.bill.EndsIn < w.terms.grace()/2 {
+	if ctx.Err() != nil || canWait {
 		return nil, fmt.Errorf("the epoch's last audit could not be made: %w", err)
 	}
 	return &Proofs{Failed: 1, Faults: w.faults}, nil

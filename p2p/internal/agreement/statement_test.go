@@ -2,6 +2,7 @@ package agreement
 
 import (
 	"bytes"
+	"os"
 	"regexp"
 	"slices"
 	"testing"
@@ -66,4 +67,15 @@ func FuzzRequest(f *testing.F) {
 			t.Error("the ledger changed without the borrower's signature")
 		}
 	})
+}
+
+// The file was written by the first release. Every later one must accept it as it is.
+func TestAStatementOfFormat1Verifies(t *testing.T) {
+	content, err := os.ReadFile("testdata/statement1.json")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if s, err := Verify(content); err != nil || s.Balance != 79 || s.EpochsPaid != 1 {
+		t.Errorf("%+v, %v", s, err)
+	}
 }

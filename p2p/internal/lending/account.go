@@ -127,7 +127,13 @@ func (l *Lender) ChangeLimits(change func(*Limits)) error {
 
 // Admit notes a call from one of owner's nodes, before it is served. That
 // renews the owner's lease, and sets the terms of its puts.
-func (l *Lender) Admit(owner string, trusted bool) {
+func (l *Lender) Admit(owner string, trusted bool) { l.admit(owner, trusted, true) }
+
+// AdmitHere is Admit for a call that this node makes itself on owner's behalf,
+// which does not show that anyone else can reach it.
+func (l *Lender) AdmitHere(owner string, trusted bool) { l.admit(owner, trusted, false) }
+
+func (l *Lender) admit(owner string, trusted, called bool) {
 	l.store.mu.Lock()
 	a := l.store.account(idOf(owner))
 	before := a.record
@@ -136,7 +142,7 @@ func (l *Lender) Admit(owner string, trusted bool) {
 		a.Owner, a.Leased = owner, a.used == 0
 	}
 	a.Leased, a.Absent = a.Leased && !trusted, 0
-	a.barters, a.called = !trusted, true
+	a.barters, a.called = !trusted, a.called || called
 	changed := a.record != before
 	l.store.mu.Unlock()
 	if changed {

@@ -60,6 +60,14 @@ func (l *Lender) View(owner string) View { return l.store.View(owner) }
 
 // Serve answers an admitted owner's request. It returns the reply's size.
 func (l *Lender) Serve(ctx context.Context, owner string, request wire.Request, x Exchange) (int64, error) {
+	return l.ServeGuarded(ctx, owner, request, x, nil)
+}
+
+// A Guard may refuse a put's body. While it runs, nothing else changes that name.
+type Guard func(ctx context.Context, body backends.Blob) error
+
+// ServeGuarded is Serve with a guard, which may be nil.
+func (l *Lender) ServeGuarded(ctx context.Context, owner string, request wire.Request, x Exchange, guard Guard) (int64, error) {
 	calls := l.calls.of(owner)
 	if !calls.try(1) {
 		return 0, &wire.Failure{Status: wire.StatusFailed, Message: "too many calls at once"}
@@ -72,7 +80,7 @@ func (l *Lender) Serve(ctx context.Context, owner string, request wire.Request, 
 	x = l.throttled(ctx, x, request.Op == wire.OpProve)
 	switch request.Op {
 	case wire.OpPut:
-		return 0, l.put(ctx, owner, request, x)
+		return 0, l.put(ctx, owner, request, x, guard)
 	case wire.OpGet:
 		return 0, l.get(ctx, owner, request, x)
 	case wire.OpStat:
@@ -99,15 +107,20 @@ func (l *Lender) transfer(ctx context.Context, owner string, size int64, x Excha
 	return l.transfers.of(owner).with(ctx, size, x, move)
 }
 
-func (l *Lender) put(ctx context.Context, owner string, request wire.Request, x Exchange) error {
+func (l *Lender) put(ctx context.Context, owner string, request wire.Request, x Exchange, guard Guard) error {
 	if request.Size > backends.MaxBlobSize {
 		return wire.Refuse(fmt.Sprintf("a blob has at most %d bytes", backends.MaxBlobSize))
 	}
 	return l.transfer(ctx, owner, request.Size, x, func() error {
 		var body backends.Blob
-		err := l.store.View(owner).Receive(ctx, request.Name, request.Size, func() (_ backends.Blob, err error) {
+		err := l.store.View(owner).receiveIf(ctx, request.Name, request.Size, func() (_ backends.Blob, err error) {
 			body, err = x.ReadBody(request.Size)
 			return body, err
+		}, func(ctx context.Context) error {
+			if guard == nil {
+				return nil
+			}
+			return guard(ctx, body)
 		})
 		return recycle(err, body...)
 	})

@@ -122,7 +122,7 @@ func (s *Store) delete(ctx context.Context, name string) error {
 
 // put reserves the whole size even for a replacement, since the old and the new
 // blob are on disk together for a moment.
-func (s *Store) put(ctx context.Context, name string, size int64, receive func() (backends.Blob, error)) error {
+func (s *Store) put(ctx context.Context, name string, size int64, receive func() (backends.Blob, error), guard func(context.Context) error) error {
 	reserved := charge(size)
 	done, err := s.reserve(name, reserved)
 	if err != nil {
@@ -134,7 +134,12 @@ func (s *Store) put(ctx context.Context, name string, size int64, receive func()
 		s.release(name, reserved)
 		return err
 	}
-	return s.change(ctx, name, reserved, func(ctx context.Context) error { return s.backend.Put(ctx, name, blob) })
+	return s.change(ctx, name, reserved, func(ctx context.Context) error {
+		if err := guard(ctx); err != nil {
+			return err
+		}
+		return s.backend.Put(ctx, name, blob)
+	})
 }
 
 // change runs a put or delete after which name should count for reserved, and

@@ -69,6 +69,11 @@ func (v View) locate(name string) (stored string, header int64, err error) {
 // Receive stores a blob of the given size. It calls receive for the bytes only
 // once it has room for them.
 func (v View) Receive(ctx context.Context, name string, size int64, receive func() (backends.Blob, error)) error {
+	return v.receiveIf(ctx, name, size, receive, func(context.Context) error { return nil })
+}
+
+// receiveIf asks guard last of all, when nothing else can change the name.
+func (v View) receiveIf(ctx context.Context, name string, size int64, receive func() (backends.Blob, error), guard func(context.Context) error) error {
 	stored, header, err := v.locate(name)
 	if err != nil {
 		return err
@@ -78,7 +83,7 @@ func (v View) Receive(ctx context.Context, name string, size int64, receive func
 		front := make([]byte, header)
 		copy(front, name)
 		return append(backends.Blob{front}, blob...), err
-	})
+	}, guard)
 }
 
 // Put implements backends.Backend.

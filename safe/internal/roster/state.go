@@ -45,6 +45,8 @@ type Member struct {
 	// Terms are the lane's writers in turn. When a member may write no more, its
 	// lanes pass to whoever saw to that.
 	Terms []Term
+	// HasRepaired says whether the member has ever had the role Repair.
+	HasRepaired bool
 
 	since   int  // the place in History at which it got its role
 	changed Hash // the event that gave it
@@ -224,6 +226,7 @@ func (s *State) change(e Event) {
 	}
 	if member.Role != e.Change.Role {
 		member.Role, member.since = e.Change.Role, len(s.History)
+		member.HasRepaired = member.HasRepaired || member.Role == Repair
 	}
 	member.changed = e.Hash
 	switch {
