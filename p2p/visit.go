@@ -8,15 +8,12 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/p2cstore/p2cstore/backends"
-	"github.com/p2cstore/p2cstore/internal/parallel"
 	"github.com/p2cstore/p2cstore/p2p/internal/lending"
 	"github.com/p2cstore/p2cstore/p2p/internal/link"
-	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
 // maxGuides is how many peers are asked where another has gone.
@@ -124,17 +121,9 @@ func (v *visits) guides(id peer.ID, connected func(peer.ID) bool) (guides []peer
 
 // relocate asks other visited peers where one is, and says whether they had news.
 func (n *Node) relocate(ctx context.Context, id peer.ID) bool {
-	var news atomic.Bool
-	parallel.Each(n.visits.guides(id, n.host.Connected), func(_ int, guide peer.ID) {
-		ctx, cancel := context.WithTimeout(ctx, askTimeout)
-		defer cancel()
-		answer, err := n.host.Do(ctx, link.Call{
-			Peer: guide, Greeting: true, Request: wire.Request{Op: wire.OpLocate, Node: []byte(id)},
-			Addrs: func() []string { return n.visits.addrsOf(guide) },
-		})
-		if err == nil && n.visits.learn(id, n.host.Plausible(answer.Card.Addrs)) {
-			news.Store(true)
-		}
-	})
-	return news.Load()
+	var guides []link.Contact
+	for _, guide := range n.visits.guides(id, n.host.Connected) {
+		guides = append(guides, link.Contact{ID: guide, Addrs: n.visits.addrsOf(guide)})
+	}
+	return len(guides) > 0 && n.visits.learn(id, n.host.Locate(ctx, id, guides))
 }
