@@ -104,6 +104,7 @@ func (r *request) fail(err error) {
 		panic(http.ErrAbortHandler)
 	}
 	r.sendXML(code.Status(), document)
+	r.client.refused = true
 }
 
 // printable leaves out a name that would keep a client's XML parser from reaching the error's code.

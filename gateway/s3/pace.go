@@ -18,6 +18,9 @@ const (
 	writeQuantum = 256 << 10
 )
 
+// lingerTime is how long a client that is still sending has to notice a refusal.
+const lingerTime = 2 * time.Second
+
 // pacedClient reads the body and writes the response under deadlines that move
 // with progress. Errors from setting a deadline are dropped: they mean a closed
 // connection, which the next read or write reports, or a writer without deadlines.
@@ -33,6 +36,7 @@ type pacedClient struct {
 	received int
 	readErr  error
 	writeErr error
+	refused  bool
 }
 
 func (c *pacedClient) begin(w http.ResponseWriter, r *http.Request, patience time.Duration) {
@@ -51,8 +55,14 @@ func (c *pacedClient) begin(w http.ResponseWriter, r *http.Request, patience tim
 	}
 }
 
-// end bounds the flush that follows the handler.
-func (c *pacedClient) end() { c.allowWrite() }
+// end bounds the flush that follows the handler. After a refusal it goes on reading
+// for a moment: a client whose write fails reports that, and not the answer.
+func (c *pacedClient) end() {
+	c.allowWrite()
+	if c.refused && c.readErr == nil && !c.multiplexed && c.control.Flush() == nil && c.control.SetReadDeadline(time.Now().Add(lingerTime)) == nil {
+		_, _ = io.Copy(io.Discard, c.body)
+	}
+}
 
 func (c *pacedClient) allowWrite() { _ = c.control.SetWriteDeadline(time.Now().Add(2 * c.patience)) }
 
