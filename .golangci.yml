@@ -32,6 +32,7 @@ linters:
         - fmt.Fprintln
     # Imports run one way: cmd -> gateway -> safe -> replica -> pos -> backends,
     # and p2p -> pos, backends. Only cmd reads config and joins p2p to the rest.
+    # In internal, what the gateway and the commands share stands above safe, and the rest below all.
     depguard:
       rules:
         only-cmd-wires:
@@ -45,11 +46,11 @@ linters:
           deny:
             - { pkg: github.com/p2cstore/p2cstore/gateway, desc: imports run downwards }
         below-safe:
-          files: ["${base-path}/{replica,pos,backends,p2p,config,internal}/**"]
+          files: ["${base-path}/{replica,pos,backends,p2p,config,internal}/**", "!${base-path}/internal/{api,chat,names,records,storetest}/**"]
           deny:
             - { pkg: github.com/p2cstore/p2cstore/safe, desc: keys and names stay in safe and above }
         below-replica:
-          files: ["${base-path}/{pos,backends,p2p,config,internal}/**"]
+          files: ["${base-path}/{pos,backends,p2p,config,internal}/**", "!${base-path}/internal/{api,chat,names,records,storetest}/**"]
           deny:
             - { pkg: github.com/p2cstore/p2cstore/replica, desc: imports run downwards }
         below-pos:

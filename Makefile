@@ -70,7 +70,7 @@ fuzz:
 	done
 
 bench:
-	go test -run '^$$' -bench . -benchtime 1x -timeout 4h ./bench/... ./safe ./gateway/s3
+	go test -run '^$$' -bench . -benchtime 1x -timeout 4h ./bench/... ./safe ./gateway/internal/s3
 
 # Fifty lenders in one process, of which ten are replaced in each of ten rounds.
 churn:

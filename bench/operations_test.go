@@ -11,7 +11,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/internal/testgateway"
 	"github.com/p2cstore/p2cstore/internal/testserver"
 )
@@ -25,7 +25,7 @@ const (
 type arrangement struct {
 	name   string
 	bucket *testgateway.Bucket
-	api    *admin.Client
+	api    *api.Client
 }
 
 func newArrangement(b *testing.B, name string, layouts ...string) arrangement {
@@ -45,7 +45,7 @@ func newArrangement(b *testing.B, name string, layouts ...string) arrangement {
 	text, err := os.ReadFile(filepath.Join(site.home.Dir, "holder.json"))
 	testgateway.Must(b, err)
 	testgateway.Must(b, json.Unmarshal(text, &holder))
-	api := admin.NewClient(holder.URL, holder.Token)
+	api := api.NewClient(holder.URL, holder.Token)
 	b.Cleanup(api.Close)
 	return arrangement{name, site.bucket, api}
 }
@@ -78,7 +78,7 @@ func BenchmarkOperations(b *testing.B) {
 			gets := onEach(rounds, func(a arrangement, key string) error { return download(a.bucket, key, data) })
 			deletes := onEach(rounds, func(a arrangement, key string) error { return a.bucket.Delete(key) })
 			onEach(1, func(a arrangement, _ string) error {
-				_, err := a.api.Collect(b.Context(), admin.CollectRequest{Grace: new(time.Duration(0))})
+				_, err := a.api.Collect(b.Context(), api.CollectRequest{Grace: new(time.Duration(0))})
 				return err
 			})
 			for i, a := range arrangements {

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/internal/testgateway"
 	"github.com/p2cstore/p2cstore/replica"
 )
@@ -82,10 +82,10 @@ func (s *stack) gateway(args ...string) testgateway.Result {
 }
 
 // await returns the first status in which so many peers, and nothing else, are online.
-func (s *stack) await(peers int) (status admin.Status) {
+func (s *stack) await(peers int) (status api.Status) {
 	s.t.Helper()
 	testgateway.Eventually(s.t, fmt.Sprint(peers, " peers"), func() error {
-		status = testgateway.Decode[admin.Status](s.t, s.gateway("status", "--json"))
+		status = testgateway.Decode[api.Status](s.t, s.gateway("status", "--json"))
 		online := slices.DeleteFunc(slices.Clone(status.Backends), func(b replica.BackendStatus) bool { return !b.Online || b.Kind != "peer" })
 		if len(online) != peers {
 			return fmt.Errorf("the backends are %+v", status.Backends)
@@ -134,7 +134,7 @@ func TestCompose(t *testing.T) {
 		t.Errorf("after repair: %+v, with tolerance %d", status.Segments, status.Tolerance)
 	}
 	// The gateway's cache could hide a loss from a read, but not from this.
-	for _, result := range testgateway.Decode[admin.AuditReport](t, s.gateway("audit", "--full", "--json")).Backends {
+	for _, result := range testgateway.Decode[api.AuditReport](t, s.gateway("audit", "--full", "--json")).Backends {
 		if result.Failed > 0 || result.Offline == 0 && result.Passed == 0 {
 			t.Errorf("a full audit gives %+v", result)
 		}

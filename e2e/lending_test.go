@@ -8,17 +8,17 @@ import (
 	"testing"
 	"time"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/internal/testgateway"
 )
 
-func statusOf(t *testing.T, h *testgateway.Home) admin.Status {
+func statusOf(t *testing.T, h *testgateway.Home) api.Status {
 	t.Helper()
-	return testgateway.Decode[admin.Status](t, h.Run("status", "--json"))
+	return testgateway.Decode[api.Status](t, h.Run("status", "--json"))
 }
 
 // borrowerOf returns the one account of a lender.
-func borrowerOf(t *testing.T, lender *testgateway.Home) admin.Account {
+func borrowerOf(t *testing.T, lender *testgateway.Home) api.Account {
 	t.Helper()
 	accounts := statusOf(t, lender).Lending.Accounts
 	if len(accounts) != 1 {

@@ -9,23 +9,23 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/internal/testgateway"
 )
 
 func (c computer) ticket() string { return strings.TrimSpace(c.OK("invite")) }
 
-func (c computer) peers(t *testing.T) []admin.Peer {
+func (c computer) peers(t *testing.T) []api.Peer {
 	t.Helper()
-	return testgateway.Decode[[]admin.Peer](t, c.Exits(0, "peers", "--json"))
+	return testgateway.Decode[[]api.Peer](t, c.Exits(0, "peers", "--json"))
 }
 
 // awaitPeer waits until the peer with an alias is as wanted.
-func (c computer) awaitPeer(t *testing.T, alias string, wanted func(admin.Peer) bool) (found admin.Peer) {
+func (c computer) awaitPeer(t *testing.T, alias string, wanted func(api.Peer) bool) (found api.Peer) {
 	t.Helper()
 	testgateway.Eventually(t, "the peer "+alias, func() error {
 		peers := c.peers(t)
-		i := slices.IndexFunc(peers, func(p admin.Peer) bool { return p.Alias == alias && wanted(p) })
+		i := slices.IndexFunc(peers, func(p api.Peer) bool { return p.Alias == alias && wanted(p) })
 		if i < 0 {
 			return fmt.Errorf("the peers are %+v", peers)
 		}
@@ -35,8 +35,8 @@ func (c computer) awaitPeer(t *testing.T, alias string, wanted func(admin.Peer) 
 	return found
 }
 
-func byPath(path string) func(admin.Peer) bool {
-	return func(p admin.Peer) bool { return p.Path == path }
+func byPath(path string) func(api.Peer) bool {
+	return func(p api.Peer) bool { return p.Path == path }
 }
 
 func (c computer) lent(t *testing.T) int64 {
@@ -105,7 +105,7 @@ func TestNodesBehindStrictRoutersUseTheRelay(t *testing.T) {
 		gateway.WithInput(small).OK("add", "-", "--name", "small")
 
 		// The friend, whom the seed never invited, gets a relay of its own there.
-		gateway.awaitPeer(t, "friend", func(p admin.Peer) bool {
+		gateway.awaitPeer(t, "friend", func(p api.Peer) bool {
 			return p.Path == "relay" && strings.Contains(strings.Join(p.Addrs, " "), "/p2p-circuit")
 		})
 		link, bootstrap := strings.TrimSpace(gateway.OK("share", "files/small")), gateway.awaitPeer(t, "seed", byPath("direct")).Addrs[0]

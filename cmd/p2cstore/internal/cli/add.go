@@ -14,10 +14,10 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/transfer"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
-const defaultSafe = admin.DefaultSafe
+const defaultSafe = api.DefaultSafe
 
 // keeping holds the flags that say how an upload is kept.
 type keeping struct {
@@ -41,7 +41,7 @@ func parseTTL(text string) (time.Duration, error) {
 	return ttl, err
 }
 
-func (k *keeping) with(upload admin.Upload) admin.Upload {
+func (k *keeping) with(upload api.Upload) api.Upload {
 	upload.Policy, upload.TTL, upload.Tags = k.policy, k.ttl.value, k.tags
 	return upload
 }
@@ -75,8 +75,8 @@ other content, that is kept too, so a hash works until you delete it.`,
 		if *name != "" {
 			sources[0].Name = *name
 		}
-		stored, err := a.upload(ctx, needNewStore, sources, func(client *admin.Client) transfer.Send {
-			return func(ctx context.Context, name string, upload admin.Upload, body io.Reader) (admin.Stored, error) {
+		stored, err := a.upload(ctx, needNewStore, sources, func(client *api.Client) transfer.Send {
+			return func(ctx context.Context, name string, upload api.Upload, body io.Reader) (api.Stored, error) {
 				return client.Add(ctx, *safeName, name, keep.with(upload), body)
 			}
 		})
@@ -105,8 +105,8 @@ version. Readers never see a gap. The old hash stops working.`,
 			return err
 		}
 		sources[0].Name = args[1]
-		stored, err := a.upload(ctx, needStore, sources, func(client *admin.Client) transfer.Send {
-			return func(ctx context.Context, _ string, upload admin.Upload, body io.Reader) (admin.Stored, error) {
+		stored, err := a.upload(ctx, needStore, sources, func(client *api.Client) transfer.Send {
+			return func(ctx context.Context, _ string, upload api.Upload, body io.Reader) (api.Stored, error) {
 				return client.Update(ctx, ref(args[0]), keep.with(upload), body)
 			}
 		})
@@ -139,8 +139,8 @@ func (a *app) findSources(ctx context.Context, args []string, recursive bool) ([
 
 // upload sends the sources, and prints a line or an error for each. With --json
 // it returns what it stored instead of printing it.
-func (a *app) upload(ctx context.Context, needs need, sources []transfer.Source, send func(*admin.Client) transfer.Send) ([]admin.Stored, error) {
-	stored, status := []admin.Stored{}, exitOK
+func (a *app) upload(ctx context.Context, needs need, sources []transfer.Source, send func(*api.Client) transfer.Send) ([]api.Stored, error) {
+	stored, status := []api.Stored{}, exitOK
 	fail := func(source transfer.Source, err error) {
 		if ctx.Err() == nil {
 			status = max(status, a.report(fmt.Errorf("store %s: %w", source, err)))
@@ -167,12 +167,12 @@ func (a *app) upload(ctx context.Context, needs need, sources []transfer.Source,
 			}
 		}
 	}
-	err := a.connect(ctx, needs, func(client *admin.Client) (stop error) {
+	err := a.connect(ctx, needs, func(client *api.Client) (stop error) {
 		progress := a.console.Progress(transfer.Total(sources))
 		defer progress.Hide(nil)
 		uploader := transfer.Uploader{Stdin: a.console.In, Progress: progress, Send: send(client)}
 		left := len(sources)
-		uploader.All(ctx, sources, func(source transfer.Source, file admin.Stored, err error) bool {
+		uploader.All(ctx, sources, func(source transfer.Source, file api.Stored, err error) bool {
 			left--
 			progress.Hide(func() {
 				switch {
@@ -202,8 +202,8 @@ func (a *app) upload(ctx context.Context, needs need, sources []transfer.Source,
 
 // endsAll reports whether the next upload would only fail as this one did.
 func endsAll(err error) bool {
-	var refusal *admin.Error
-	return errors.Is(err, admin.ErrNoAnswer) || errors.As(err, &refusal) && (refusal.Status == http.StatusServiceUnavailable || refusal.Status == http.StatusForbidden)
+	var refusal *api.Error
+	return errors.Is(err, api.ErrNoAnswer) || errors.As(err, &refusal) && (refusal.Status == http.StatusServiceUnavailable || refusal.Status == http.StatusForbidden)
 }
 
 // outcome ends a command that has reported each of its errors.

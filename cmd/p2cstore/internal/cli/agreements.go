@@ -16,7 +16,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/internal/textfile"
 	"github.com/p2cstore/p2cstore/p2p"
 )
@@ -82,9 +82,9 @@ question. The offer is saved, and changes no agreement that is signed already.`,
 		if changes && *withdraw {
 			return usage("--withdraw takes no other terms")
 		}
-		offer, err := ask(ctx, a, needNode, func(c *admin.Client, ctx context.Context) (admin.Offer, error) {
+		offer, err := ask(ctx, a, needNode, func(c *api.Client, ctx context.Context) (api.Offer, error) {
 			if *withdraw {
-				return c.SetOffer(ctx, admin.Offer{})
+				return c.SetOffer(ctx, api.Offer{})
 			}
 			offer, err := c.Offer(ctx, "")
 			if err != nil || !changes {
@@ -106,7 +106,7 @@ question. The offer is saved, and changes no agreement that is signed already.`,
 	return command
 }
 
-func (a *app) showOffer(offer admin.Offer, err error) error {
+func (a *app) showOffer(offer api.Offer, err error) error {
 	if err != nil {
 		return err
 	}
@@ -132,20 +132,20 @@ func (a *app) agreementQuote() *cobra.Command {
 			if strings.TrimSpace(args[0]) == "" {
 				return usage("name a peer; `p2cstore peers` shows them")
 			}
-			return a.showOffer(ask(ctx, a, needStore, func(c *admin.Client, ctx context.Context) (admin.Offer, error) { return c.Offer(ctx, args[0]) }))
+			return a.showOffer(ask(ctx, a, needStore, func(c *api.Client, ctx context.Context) (api.Offer, error) { return c.Offer(ctx, args[0]) }))
 		}),
 	}
 }
 
 // proposalFlags returns what changes a proposal by the flags that were given.
-func proposalFlags(command *cobra.Command) func(*admin.Proposal) {
+func proposalFlags(command *cobra.Command) func(*api.Proposal) {
 	size := flag(command, "size", config.ParseSize, "have this `SIZE` set aside (0: only pay to read links)")
 	price := flag(command, "max-price", parseCount, "pay up to these `CREDITS` an epoch")
 	epochs := flag(command, "epochs", parseCount, fmt.Sprintf("last for this `NUMBER` of epochs, from the running one (default %d)", defaultEpochs))
 	audit := flag(command, "audit", parseSeconds, "audit after each such `DURATION` (at first 1h)")
 	fee := flag(command, "read-fee", parseCount, "have this peer charge these `CREDITS` to each reader of each of your links")
 	renew := command.Flags().Bool("self-renew", false, "spend the kickback from read fees on further epochs")
-	return func(p *admin.Proposal) {
+	return func(p *api.Proposal) {
 		size.applyTo(&p.Size)
 		price.applyTo(&p.MaxPrice)
 		epochs.applyTo(&p.Epochs)
@@ -172,9 +172,9 @@ an epoch stays unpaid for one more, the peer deletes all that you keep there.`,
 		if !command.Flags().Changed("size") {
 			return usage("say how much space you want with --size; 0 only lets you pay to read links")
 		}
-		proposal := admin.Proposal{Epochs: defaultEpochs}
+		proposal := api.Proposal{Epochs: defaultEpochs}
 		apply(&proposal)
-		return a.showSigned(ask(ctx, a, needStore, func(c *admin.Client, ctx context.Context) (admin.Agreement, error) {
+		return a.showSigned(ask(ctx, a, needStore, func(c *api.Client, ctx context.Context) (api.Agreement, error) {
 			return c.Propose(ctx, args[0], proposal)
 		}))
 	})
@@ -193,13 +193,13 @@ allows it. AGREEMENT is an id or a peer's name.`,
 	}
 	apply := proposalFlags(command)
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		return a.showSigned(ask(ctx, a, needStore, func(c *admin.Client, ctx context.Context) (admin.Agreement, error) {
+		return a.showSigned(ask(ctx, a, needStore, func(c *api.Client, ctx context.Context) (api.Agreement, error) {
 			settled, err := c.Settle(ctx, cmp.Or(strings.TrimSpace(args[0]), " "))
 			if err != nil {
-				return admin.Agreement{}, err
+				return api.Agreement{}, err
 			}
 			old := settled[0]
-			proposal := admin.Proposal{Size: old.SizeBytes, MaxPrice: old.Price, Epochs: max(old.EpochsLeft, defaultEpochs), ReadFee: old.ReadFee, Renew: old.Renew}
+			proposal := api.Proposal{Size: old.SizeBytes, MaxPrice: old.Price, Epochs: max(old.EpochsLeft, defaultEpochs), ReadFee: old.ReadFee, Renew: old.Renew}
 			if offer, err := c.Offer(ctx, old.Peers[0]); err == nil && offer.EpochSeconds == old.EpochSeconds {
 				proposal.AuditSeconds = old.AuditSeconds
 			} else if err == nil && offer.Price > 0 {
@@ -213,14 +213,14 @@ allows it. AGREEMENT is an id or a peer's name.`,
 	return command
 }
 
-func (a *app) showSigned(agreement admin.Agreement, err error) error {
+func (a *app) showSigned(agreement api.Agreement, err error) error {
 	if err == nil && agreement.SizeBytes > 0 {
 		a.console.Note("Keep `p2cstore serve` running, or run `p2cstore agreement settle` after each epoch: what stays unpaid is deleted.")
 	}
 	return a.showAgreement(agreement, err)
 }
 
-func (a *app) showAgreement(g admin.Agreement, err error) error {
+func (a *app) showAgreement(g api.Agreement, err error) error {
 	if err != nil {
 		return err
 	}
@@ -240,7 +240,7 @@ func (a *app) showAgreement(g admin.Agreement, err error) error {
 	})
 }
 
-func printAgreementWarnings(t *ui.Text, all ...admin.Agreement) {
+func printAgreementWarnings(t *ui.Text, all ...api.Agreement) {
 	for _, g := range all {
 		if g.Warning != "" {
 			t.Line("Warning: %s", g.Warning)
@@ -248,7 +248,7 @@ func printAgreementWarnings(t *ui.Text, all ...admin.Agreement) {
 	}
 }
 
-func (a *app) showAgreements(all []admin.Agreement, err error) error {
+func (a *app) showAgreements(all []api.Agreement, err error) error {
 	if err != nil {
 		return err
 	}
@@ -260,7 +260,7 @@ func (a *app) showAgreements(all []admin.Agreement, err error) error {
 		t.Row("ID", "ROLE", "PEER", "SIZE", "PRICE", "PAID", "WITHHELD", "LEFT", "BALANCE", "STATE")
 		for _, g := range all {
 			owed := g.Balance
-			if g.Role == admin.RoleLender {
+			if g.Role == api.RoleLender {
 				owed = -owed
 			}
 			balance := choose(owed == 0, "even", choose(owed > 0, fmt.Sprint("you owe ", owed), fmt.Sprint("owes you ", -owed)))
@@ -278,7 +278,7 @@ func (a *app) agreementList() *cobra.Command {
 		Example: `  p2cstore agreement ls`,
 		Args:    arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			return a.showAgreements(ask(ctx, a, needNode, (*admin.Client).Agreements))
+			return a.showAgreements(ask(ctx, a, needNode, (*api.Client).Agreements))
 		}),
 	}
 }
@@ -292,10 +292,10 @@ kickback. A running serve does this by itself. Exit 3 if there is a warning.`,
 		Example: `  p2cstore agreement settle`,
 		Args:    arguments(0, 1),
 		RunE: a.run(func(ctx context.Context, args []string) error {
-			all, err := ask(ctx, a, needStore, func(c *admin.Client, ctx context.Context) ([]admin.Agreement, error) {
+			all, err := ask(ctx, a, needStore, func(c *api.Client, ctx context.Context) ([]api.Agreement, error) {
 				return c.Settle(ctx, strings.Join(args, ""))
 			})
-			return degradedIf(slices.ContainsFunc(all, func(g admin.Agreement) bool { return g.Warning != "" }), a.showAgreements(all, err))
+			return degradedIf(slices.ContainsFunc(all, func(g api.Agreement) bool { return g.Warning != "" }), a.showAgreements(all, err))
 		}),
 	}
 }
@@ -310,7 +310,7 @@ gives notice by withdrawing its offer. AGREEMENT is an id or a peer's name.`,
 		Example: `  p2cstore agreement end peer-k3xwq2ab`,
 		Args:    arguments(1, 1),
 		RunE: a.run(func(ctx context.Context, args []string) error {
-			return a.showAgreement(ask(ctx, a, needStore, func(c *admin.Client, ctx context.Context) (admin.Agreement, error) {
+			return a.showAgreement(ask(ctx, a, needStore, func(c *api.Client, ctx context.Context) (api.Agreement, error) {
 				return c.EndAgreement(ctx, args[0])
 			}))
 		}),
@@ -325,7 +325,7 @@ func (a *app) agreementStatement() *cobra.Command {
 		Example: `  p2cstore agreement statement peer-k3xwq2ab > statement.json`,
 		Args:    arguments(1, 1),
 		RunE: a.run(func(ctx context.Context, args []string) error {
-			statement, err := ask(ctx, a, needNode, func(c *admin.Client, ctx context.Context) (string, error) { return c.Statement(ctx, args[0]) })
+			statement, err := ask(ctx, a, needNode, func(c *api.Client, ctx context.Context) (string, error) { return c.Statement(ctx, args[0]) })
 			if err == nil {
 				_, err = io.WriteString(a.console.Out, statement) // Its texts were all checked.
 			}
@@ -358,8 +358,8 @@ network. Compare the owners that it prints with what p2cstore id prints for them
 
 // payFor pays a link's read fees through the home's agreements.
 func (a *app) payFor(ctx context.Context, file *links.File, most int64) error {
-	spent, err := file.Pay(most, func(order admin.Order) (admin.Purchase, error) {
-		return ask(ctx, a, needStore, func(c *admin.Client, ctx context.Context) (admin.Purchase, error) { return c.Buy(ctx, order) })
+	spent, err := file.Pay(most, func(order api.Order) (api.Purchase, error) {
+		return ask(ctx, a, needStore, func(c *api.Client, ctx context.Context) (api.Purchase, error) { return c.Buy(ctx, order) })
 	})
 	if spent > 0 {
 		a.console.Note("Paid %s.", ui.Count(spent, "credit"))

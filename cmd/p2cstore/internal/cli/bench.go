@@ -11,7 +11,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/replica"
 )
 
@@ -40,7 +40,7 @@ are removed, also after Ctrl-C. Exit 3 if a backend could not be measured.`,
 		size := int64(defaultBenchSize)
 		given.applyTo(&size)
 		var report benchReport
-		report.Measurement, err = ask(ctx, a, needConfigured, func(client *admin.Client, ctx context.Context) (replica.Measurement, error) {
+		report.Measurement, err = ask(ctx, a, needConfigured, func(client *api.Client, ctx context.Context) (replica.Measurement, error) {
 			a.console.Note("Writing up to %s to each backend, and reading it back. A cloud may charge for that.", ui.Size(2*size))
 			return client.Bench(ctx, size)
 		})
@@ -59,7 +59,7 @@ are removed, also after Ctrl-C. Exit 3 if a backend could not be measured.`,
 
 func parseBenchSize(text string) (int64, error) {
 	size, err := config.ParseSize(text)
-	if err == nil && (size < admin.MinBenchSize || size > admin.MaxBenchSize) {
+	if err == nil && (size < api.MinBenchSize || size > api.MaxBenchSize) {
 		err = errors.New("it must be from 64KiB to 1GiB")
 	}
 	return size, err

@@ -10,7 +10,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
@@ -26,7 +26,7 @@ func (a *app) audit() *cobra.Command {
 	}
 	full := command.Flags().Bool("full", false, "read and check every byte")
 	command.RunE = a.run(func(ctx context.Context, _ []string) error {
-		report, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.AuditReport, error) {
+		report, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.AuditReport, error) {
 			return client.Audit(ctx, *full)
 		})
 		if err != nil {
@@ -55,7 +55,7 @@ policies, and bring the mirrors level. Exit 3 if anything stays degraded or lost
 		Example: `  p2cstore backend reset usb && p2cstore repair`,
 		Args:    arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			report, err := ask(ctx, a, needStore, (*admin.Client).Repair)
+			report, err := ask(ctx, a, needStore, (*api.Client).Repair)
 			if err != nil {
 				return err
 			}
@@ -85,13 +85,13 @@ than the grace period. Exit 3 if something could not be collected.`,
   p2cstore gc --grace 0`,
 		Args: arguments(0, 0),
 	}
-	var request admin.CollectRequest
+	var request api.CollectRequest
 	grace := flag(command, "grace", config.ParseDuration, "keep unreferenced data for this `DURATION` (default: as configured, or 24h)")
 	command.Flags().BoolVar(&request.DryRun, "dry-run", false, "only say what would be freed")
 	command.Flags().BoolVar(&request.DiscardForks, "discard-forks", false, "also delete, for good, the forks of the log that status reports")
 	command.RunE = a.run(func(ctx context.Context, _ []string) error {
 		request.Grace = grace.pointer()
-		report, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (safe.CollectReport, error) {
+		report, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (safe.CollectReport, error) {
 			return client.Collect(ctx, request)
 		})
 		if err != nil {
@@ -125,7 +125,7 @@ func (a *app) policy() *cobra.Command {
 		safeName, name := splitPath(args[0])
 		bytes := int64(-1)
 		size.applyTo(&bytes)
-		plan, err := ask(ctx, a, needConfigured, func(client *admin.Client, ctx context.Context) (admin.Explanation, error) {
+		plan, err := ask(ctx, a, needConfigured, func(client *api.Client, ctx context.Context) (api.Explanation, error) {
 			return client.Explain(ctx, safeName, name, bytes)
 		})
 		if err != nil {
@@ -163,7 +163,7 @@ func (a *app) backend() *cobra.Command {
 	ls := &cobra.Command{
 		Use: "ls", Short: "List the backends", Example: "  p2cstore backend ls", Args: arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			status, err := ask(ctx, a, needConfigured, (*admin.Client).Status)
+			status, err := ask(ctx, a, needConfigured, (*api.Client).Status)
 			if err != nil {
 				return err
 			}
@@ -175,16 +175,16 @@ func (a *app) backend() *cobra.Command {
 	}
 	return family("backend", "List, check, reset and drain backends", ls,
 		a.namedAction("backend check", "Put, get, list and delete a test blob", needConfigured,
-			(*admin.Client).CheckBackend, "%s works: a test blob was put, read, listed and deleted."),
+			(*api.Client).CheckBackend, "%s works: a test blob was put, read, listed and deleted."),
 		a.namedAction("backend reset", "Accept a backend that was emptied, replaced or drained", needStore,
-			(*admin.Client).ResetBackend, "%s is accepted. `p2cstore repair` fills it again."),
+			(*api.Client).ResetBackend, "%s is accepted. `p2cstore repair` fills it again."),
 		a.namedAction("backend drain", "Move everything off a backend, or give up a dead one", needStore,
-			(*admin.Client).DrainBackend, "%s is drained. It can be taken away, and out of the config file if it is there."),
+			(*api.Client).DrainBackend, "%s is drained. It can be taken away, and out of the config file if it is there."),
 	)
 }
 
 // namedAction returns a subcommand that does one thing to one name.
-func (a *app) namedAction(path, short string, needs need, act func(*admin.Client, context.Context, string) error, done string) *cobra.Command {
+func (a *app) namedAction(path, short string, needs need, act func(*api.Client, context.Context, string) error, done string) *cobra.Command {
 	type result struct {
 		Name string `json:"name"`
 		OK   bool   `json:"ok"`
@@ -193,7 +193,7 @@ func (a *app) namedAction(path, short string, needs need, act func(*admin.Client
 	return &cobra.Command{
 		Use: verb + " NAME", Short: short, Example: "  p2cstore " + path + " backup", Args: arguments(1, 1),
 		RunE: a.run(func(ctx context.Context, args []string) error {
-			if err := a.connect(ctx, needs, func(client *admin.Client) error { return act(client, ctx, args[0]) }); err != nil {
+			if err := a.connect(ctx, needs, func(client *api.Client) error { return act(client, ctx, args[0]) }); err != nil {
 				return err
 			}
 			return ui.Show(&a.console, result{args[0], true}, func(t *ui.Text) { t.Line(done, args[0]) })

@@ -14,7 +14,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/transfer"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 func (a *app) chat() *cobra.Command {
@@ -37,7 +37,7 @@ that you type. ` + chatHelp,
 	file := flags.String("file", "", "store this `FILE` in the room, and announce it")
 	history := flags.Bool("history", false, "print all messages, oldest first")
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		room, draft := args[0], admin.Draft{Text: *text}
+		room, draft := args[0], api.Draft{Text: *text}
 		if flags.Changed("name") {
 			draft.Alias = alias
 		}
@@ -59,22 +59,22 @@ that you type. ` + chatHelp,
 }
 
 // say first stores the file at path, if there is one.
-func (a *app) say(ctx context.Context, room string, draft admin.Draft, path string) (admin.Message, error) {
+func (a *app) say(ctx context.Context, room string, draft api.Draft, path string) (api.Message, error) {
 	// JSON would replace such bytes.
 	if !utf8.ValidString(draft.Text) || draft.Alias != nil && !utf8.ValidString(*draft.Alias) {
-		return admin.Message{}, usage("the message is not UTF-8; set the terminal to that, or share it as a file")
+		return api.Message{}, usage("the message is not UTF-8; set the terminal to that, or share it as a file")
 	}
-	return ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (_ admin.Message, err error) {
+	return ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (_ api.Message, err error) {
 		if path != "" {
 			if draft.File, err = a.storeInRoom(ctx, client, room, path); err != nil {
-				return admin.Message{}, err
+				return api.Message{}, err
 			}
 		}
 		return client.Say(ctx, room, draft)
 	})
 }
 
-func (a *app) storeInRoom(ctx context.Context, client *admin.Client, room, path string) (name string, err error) {
+func (a *app) storeInRoom(ctx context.Context, client *api.Client, room, path string) (name string, err error) {
 	if _, err := client.Safe(ctx, room); err != nil { // Add would make a mistyped one.
 		return "", err
 	}
@@ -86,10 +86,10 @@ func (a *app) storeInRoom(ctx context.Context, client *admin.Client, room, path 
 	sources := new(transfer.Finder).Find(ctx, path)
 	progress := a.console.Progress(0)
 	defer progress.Hide(nil)
-	uploader := transfer.Uploader{Progress: progress, Send: func(ctx context.Context, name string, upload admin.Upload, body io.Reader) (admin.Stored, error) {
-		return client.Add(ctx, room, admin.RoomFiles+name, upload, body)
+	uploader := transfer.Uploader{Progress: progress, Send: func(ctx context.Context, name string, upload api.Upload, body io.Reader) (api.Stored, error) {
+		return client.Add(ctx, room, api.RoomFiles+name, upload, body)
 	}}
-	uploader.All(ctx, sources, func(_ transfer.Source, stored admin.Stored, failure error) bool {
+	uploader.All(ctx, sources, func(_ transfer.Source, stored api.Stored, failure error) bool {
 		name, err = stored.Name, failure
 		return true
 	})
@@ -97,8 +97,8 @@ func (a *app) storeInRoom(ctx context.Context, client *admin.Client, room, path 
 }
 
 func (a *app) printHistory(ctx context.Context, room string) error {
-	all, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) ([]admin.Message, error) {
-		all := []admin.Message{}
+	all, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) ([]api.Message, error) {
+		all := []api.Message{}
 		for older := ""; ; {
 			page, err := client.Messages(ctx, room, older)
 			slices.Reverse(page.Messages)
@@ -120,7 +120,7 @@ func (a *app) printHistory(ctx context.Context, room string) error {
 
 // formatMessages puts the author's id before anything that the author chose,
 // and indents further lines, so that no text passes for another's message.
-func formatMessages(messages []admin.Message, styled bool) string {
+func formatMessages(messages []api.Message, styled bool) string {
 	var out strings.Builder
 	for _, m := range messages {
 		var lines []string

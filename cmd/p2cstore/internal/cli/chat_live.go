@@ -15,7 +15,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 const (
@@ -43,7 +43,7 @@ func (a *app) chatLive(ctx context.Context, room string) (err error) {
 	if a.console.JSON || a.inShell {
 		return usage("a live chat has no JSON, and does not run in the shell; give --say or --history")
 	}
-	first, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Transcript, error) {
+	first, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.Transcript, error) {
 		return client.Messages(ctx, room, "")
 	})
 	if err != nil {
@@ -94,7 +94,7 @@ func (c *conversation) note(format string, args ...any) {
 	ui.Note(c.notes, format, args...)
 }
 
-func (c *conversation) show(t admin.Transcript) error {
+func (c *conversation) show(t api.Transcript) error {
 	if c.next = t.Next; len(t.Messages) == 0 {
 		return nil
 	}
@@ -148,10 +148,10 @@ func (c *conversation) look(ctx, waiting context.Context) error {
 		case <-time.After(lookEvery):
 		}
 	}
-	t, err := ask(ctx, c.app, needStore, func(client *admin.Client, _ context.Context) (admin.Transcript, error) {
+	t, err := ask(ctx, c.app, needStore, func(client *api.Client, _ context.Context) (api.Transcript, error) {
 		return client.NewMessages(waiting, c.room, c.next, served)
 	})
-	refusal, refused := errors.AsType[*admin.Error](err)
+	refusal, refused := errors.AsType[*api.Error](err)
 	switch {
 	case err == nil:
 		c.trouble = ""
@@ -166,7 +166,7 @@ func (c *conversation) look(ctx, waiting context.Context) error {
 }
 
 func (c *conversation) send(ctx context.Context, line string) error {
-	var draft admin.Draft
+	var draft api.Draft
 	var path string
 	switch word, rest, _ := strings.Cut(line, " "); {
 	case line == "":
@@ -187,7 +187,7 @@ func (c *conversation) send(ctx context.Context, line string) error {
 	if _, err := c.app.say(ctx, c.room, draft, path); err != nil {
 		return err
 	}
-	t, err := ask(ctx, c.app, needStore, func(client *admin.Client, ctx context.Context) (admin.Transcript, error) {
+	t, err := ask(ctx, c.app, needStore, func(client *api.Client, ctx context.Context) (api.Transcript, error) {
 		return client.NewMessages(ctx, c.room, c.next, false)
 	})
 	if err != nil {

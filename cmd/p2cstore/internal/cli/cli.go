@@ -19,7 +19,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 const (
@@ -111,7 +111,7 @@ func (a *app) execute(ctx context.Context, args []string) int {
 func (a *app) report(err error) int {
 	var (
 		exit    exitError
-		refusal *admin.Error
+		refusal *api.Error
 		setting *node.SettingError
 	)
 	status := exitFailed

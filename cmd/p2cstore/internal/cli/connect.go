@@ -12,7 +12,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -35,8 +35,8 @@ const (
 
 // ask puts one question to the home's gateway. By the time it returns, the
 // home is free for the next command of a pipeline.
-func ask[T any](ctx context.Context, a *app, needs need, question func(*admin.Client, context.Context) (T, error)) (answer T, err error) {
-	err = a.connect(ctx, needs, func(client *admin.Client) (err error) {
+func ask[T any](ctx context.Context, a *app, needs need, question func(*api.Client, context.Context) (T, error)) (answer T, err error) {
+	err = a.connect(ctx, needs, func(client *api.Client) (err error) {
 		answer, err = question(client, ctx)
 		return err
 	})
@@ -45,7 +45,7 @@ func ask[T any](ctx context.Context, a *app, needs need, question func(*admin.Cl
 
 // connect calls use with a client of the process that holds the home, which is
 // this one if no other does.
-func (a *app) connect(ctx context.Context, needs need, use func(*admin.Client) error) error {
+func (a *app) connect(ctx context.Context, needs need, use func(*api.Client) error) error {
 	if needs == needConfigured && a.home.HasConfig() {
 		needs = needNewStore
 	}
@@ -53,7 +53,7 @@ func (a *app) connect(ctx context.Context, needs need, use func(*admin.Client) e
 		return err
 	}
 	use = a.thenRefreshLinks(ctx, use)
-	var client *admin.Client
+	var client *api.Client
 	lock, err := a.home.Lock(ctx, home.Wait{Slow: a.noteWait, Reach: func(holder home.Holder) bool {
 		client = reach(ctx, holder)
 		return client != nil
@@ -100,7 +100,7 @@ func (a *app) noteWait() {
 }
 
 // running returns a client of the node that serves the home, or nil. It opens nothing.
-func (a *app) running(ctx context.Context) *admin.Client {
+func (a *app) running(ctx context.Context) *api.Client {
 	if holder, ok := a.home.Holder(); ok {
 		return reach(ctx, holder)
 	}
@@ -108,7 +108,7 @@ func (a *app) running(ctx context.Context) *admin.Client {
 }
 
 // askRunning is ask for what only a running node can answer.
-func askRunning[T any](ctx context.Context, a *app, question func(*admin.Client, context.Context) (T, error)) (answer T, _ error) {
+func askRunning[T any](ctx context.Context, a *app, question func(*api.Client, context.Context) (T, error)) (answer T, _ error) {
 	client := a.running(ctx)
 	if client == nil {
 		return answer, fmt.Errorf("no node answers on the home %s; start one with `p2cstore serve` or `p2cstore lend`", a.home)
@@ -118,10 +118,10 @@ func askRunning[T any](ctx context.Context, a *app, question func(*admin.Client,
 }
 
 // reach returns a client of the holder, or nil if it does not answer.
-func reach(ctx context.Context, holder home.Holder) *admin.Client {
+func reach(ctx context.Context, holder home.Holder) *api.Client {
 	ctx, cancel := context.WithTimeout(ctx, reachTimeout)
 	defer cancel()
-	client := admin.NewClient(holder.URL, holder.Token)
+	client := api.NewClient(holder.URL, holder.Token)
 	if _, err := client.ID(ctx); err != nil {
 		client.Close()
 		return nil
@@ -130,7 +130,7 @@ func reach(ctx context.Context, holder home.Holder) *admin.Client {
 }
 
 // direct opens the home, whose lock is held, and serves the API to itself.
-func (a *app) direct(ctx context.Context, needs need, use func(*admin.Client) error) (err error) {
+func (a *app) direct(ctx context.Context, needs need, use func(*api.Client) error) (err error) {
 	settings, err := a.settings([]overlay{func(s *node.Settings) error {
 		// A command that soon ends neither lends nor waits for peers to call.
 		if s.Lend = 0; a.listenBriefly != nil {

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 // listBatch is how many files ls gathers before it lets go of the home and
@@ -34,8 +34,8 @@ freed after the grace period; see gc.`,
 	ref := refFlag(command)
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
 		status := exitOK
-		var deleted []admin.File
-		err := a.connect(ctx, needStore, func(client *admin.Client) error {
+		var deleted []api.File
+		err := a.connect(ctx, needStore, func(client *api.Client) error {
 			for _, argument := range args {
 				files, err := client.Delete(ctx, ref(argument))
 				if err != nil && ctx.Err() != nil {
@@ -73,7 +73,7 @@ for an S3 upload that did not ask for it.`,
 				safeName, prefix := splitPath(args[0])
 				return a.listFiles(ctx, safeName, prefix)
 			}
-			safes, err := ask(ctx, a, needStore, (*admin.Client).Safes)
+			safes, err := ask(ctx, a, needStore, (*api.Client).Safes)
 			if err != nil {
 				return err
 			}
@@ -93,8 +93,8 @@ func splitPath(argument string) (safeName, name string) {
 
 func (a *app) listFiles(ctx context.Context, safeName, prefix string) error {
 	for after, first := "", true; first || after != ""; first = false {
-		var files []admin.File
-		err := a.connect(ctx, needStore, func(client *admin.Client) error {
+		var files []api.File
+		err := a.connect(ctx, needStore, func(client *api.Client) error {
 			for len(files) < listBatch {
 				page, err := client.List(ctx, safeName, prefix, after)
 				if files, after = append(files, page.Files...), page.Next; err != nil || after == "" {
@@ -123,7 +123,7 @@ func (a *app) listFiles(ctx context.Context, safeName, prefix string) error {
 }
 
 // printListPart prints a piece of one JSON list, a file on each line.
-func (a *app) printListPart(files []admin.File, first, last bool) error {
+func (a *app) printListPart(files []api.File, first, last bool) error {
 	var part []byte
 	if first {
 		part = append(part, '[')
@@ -158,7 +158,7 @@ func (a *app) stat() *cobra.Command {
 	}
 	ref := refFlag(command)
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		details, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Details, error) {
+		details, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.Details, error) {
 			return client.Stat(ctx, ref(args[0]))
 		})
 		if err != nil {
@@ -169,7 +169,7 @@ func (a *app) stat() *cobra.Command {
 	return command
 }
 
-func printDetails(t *ui.Text, file admin.Details) {
+func printDetails(t *ui.Text, file api.Details) {
 	expires := ""
 	if !file.Expires.IsZero() {
 		expires = ui.Time(file.Expires)

@@ -11,21 +11,21 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/links"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/transfer"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 const refHelp = "REF is a SHA-256 in hex (with or without 0x), a CID, OWNER/HASH or SAFE/NAME."
 
 // refFlag adds --safe, and returns what makes a Ref of an argument.
-func refFlag(command *cobra.Command) func(string) admin.Ref {
+func refFlag(command *cobra.Command) func(string) api.Ref {
 	command.Long += "\n\n" + refHelp
 	safeName := command.Flags().String("safe", "", "look for a hash in this `SAFE` only")
-	return func(text string) admin.Ref { return admin.Ref{Text: text, Safe: *safeName} }
+	return func(text string) api.Ref { return api.Ref{Text: text, Safe: *safeName} }
 }
 
 // saved is a file and where get has put it.
 type saved struct {
-	admin.File
+	api.File
 	Path string `json:"path"`
 }
 
@@ -48,9 +48,9 @@ where an interrupted download stopped.`,
 	preview := command.Flags().Bool("preview", false, "read the small JPEG of an image instead")
 	pay := flag(command, "pay", parseCount, "pay up to these `CREDITS` for a link with a read fee, through your agreements")
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		open := (*admin.Client).Get
+		open := (*api.Client).Get
 		if *preview {
-			open = (*admin.Client).Preview
+			open = (*api.Client).Preview
 		}
 		toStdout := *output == "-" || a.isStdout(*output) || *output == "" && !a.console.JSON && !ui.IsTerminal(a.console.Out)
 		if toStdout && a.console.JSON {
@@ -59,7 +59,7 @@ where an interrupted download stopped.`,
 		if links.IsLink(args[0]) && !*preview {
 			return a.getLink(ctx, args[0], *output, toStdout, pay.pointer())
 		}
-		result, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (saved, error) {
+		result, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (saved, error) {
 			download, err := open(client, ctx, ref(args[0]))
 			if err != nil {
 				return saved{}, err
@@ -95,7 +95,7 @@ func (a *app) isStdout(name string) bool {
 	return err == nil && os.SameFile(named, stdout)
 }
 
-func (a *app) save(download *admin.Download, output string, toStdout bool) (string, error) {
+func (a *app) save(download *api.Download, output string, toStdout bool) (string, error) {
 	total := download.File.Size
 	if toStdout && ui.IsTerminal(a.console.Out) {
 		total = 0 // A bar would mix with the content.

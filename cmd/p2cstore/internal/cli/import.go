@@ -10,7 +10,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/importer"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 const maxImportWorkers = 64
@@ -51,7 +51,7 @@ AWS_SECRET_ACCESS_KEY, or a profile.`,
 		if err != nil {
 			return err
 		}
-		report, err := ask(ctx, a, needNewStore, func(client *admin.Client, ctx context.Context) (importer.Report, error) {
+		report, err := ask(ctx, a, needNewStore, func(client *api.Client, ctx context.Context) (importer.Report, error) {
 			progress := a.console.Progress(-1)
 			defer progress.Hide(nil)
 			return bucket.CopyTo(ctx, importer.Target{Client: client, Safe: cmp.Or(*safeName, source.Bucket), Workers: *workers, Progress: progress})

@@ -8,14 +8,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 func (a *app) key() *cobra.Command {
 	ls := &cobra.Command{
 		Use: "ls", Short: "List the access keys, without their secrets", Example: "  p2cstore key ls", Args: arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			keys, err := ask(ctx, a, needStore, (*admin.Client).Keys)
+			keys, err := ask(ctx, a, needStore, (*api.Client).Keys)
 			if err != nil {
 				return err
 			}
@@ -30,11 +30,11 @@ func (a *app) key() *cobra.Command {
 	root := &cobra.Command{
 		Use: "root", Short: "Show the root access key and its secret", Example: "  p2cstore key root", Args: arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			return a.showKey(ask(ctx, a, needStore, (*admin.Client).RootKey))
+			return a.showKey(ask(ctx, a, needStore, (*api.Client).RootKey))
 		}),
 	}
 	return family("key", "Manage S3 access keys", a.keyCreate(), ls,
-		a.namedAction("key rm", "Revoke an access key", needStore, (*admin.Client).RemoveKey, "The key %s is revoked."), root)
+		a.namedAction("key rm", "Revoke an access key", needStore, (*api.Client).RemoveKey, "The key %s is revoked."), root)
 }
 
 func (a *app) keyCreate() *cobra.Command {
@@ -45,7 +45,7 @@ func (a *app) keyCreate() *cobra.Command {
   p2cstore key create site --safe www --prefix public/ --read-only`,
 		Args: arguments(1, 1),
 	}
-	var wanted admin.Key
+	var wanted api.Key
 	command.Flags().StringVar(&wanted.Safe, "safe", "", "limit the key to this `SAFE`")
 	command.Flags().StringVar(&wanted.Prefix, "prefix", "", "limit the key to names that start with this `PREFIX`")
 	command.Flags().BoolVar(&wanted.ReadOnly, "read-only", false, "let the key read and list only")
@@ -58,14 +58,14 @@ func (a *app) keyCreate() *cobra.Command {
 			}
 		}
 		wanted.Name = args[0]
-		return a.showKey(ask(ctx, a, needConfigured, func(client *admin.Client, ctx context.Context) (admin.Key, error) {
+		return a.showKey(ask(ctx, a, needConfigured, func(client *api.Client, ctx context.Context) (api.Key, error) {
 			return client.CreateKey(ctx, wanted)
 		}))
 	})
 	return command
 }
 
-func (a *app) showKey(key admin.Key, err error) error {
+func (a *app) showKey(key api.Key, err error) error {
 	if err != nil {
 		return err
 	}
@@ -77,7 +77,7 @@ func (a *app) showKey(key admin.Key, err error) error {
 	})
 }
 
-func rights(key admin.Key) string {
+func rights(key api.Key) string {
 	where := choose(key.Account, "its own safes", "every safe")
 	if key.Safe != "" {
 		where = strings.TrimSuffix(key.Safe+"/"+key.Prefix, "/")

@@ -11,7 +11,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/p2p"
 )
 
@@ -57,11 +57,11 @@ refuses new blobs, and deletes nothing of trusted owners.`,
 	size, limits := flag(command, "size", config.ParseSize, "keep up to this `SIZE` for peers"), limitFlags(command)
 	command.Args = arguments(0, 0)
 	command.RunE = a.run(func(ctx context.Context, _ []string) error {
-		change := admin.LendingChange{Size: size.pointer(), Upload: limits.upload.pointer(), Download: limits.download.pointer(), Allowance: limits.allowance.pointer()}
-		if change == (admin.LendingChange{}) {
+		change := api.LendingChange{Size: size.pointer(), Upload: limits.upload.pointer(), Download: limits.download.pointer(), Allowance: limits.allowance.pointer()}
+		if change == (api.LendingChange{}) {
 			return usage("there is nothing to change; give --size, --upload, --download or --allowance")
 		}
-		err := a.askLender(ctx, func(c *admin.Client, ctx context.Context) (admin.Lending, error) { return c.ChangeLending(ctx, change) })
+		err := a.askLender(ctx, func(c *api.Client, ctx context.Context) (api.Lending, error) { return c.ChangeLending(ctx, change) })
 		if err == nil {
 			a.console.Note("This lasts until the node stops. `p2cstore config set` also saves a change.")
 		}
@@ -80,14 +80,14 @@ So is one with a paid agreement, until that and its grace are over.`,
 		Example: `  p2cstore lending evict 5f1d0c9a7be34a6680c2d1e4f7a9b3c8`,
 		Args:    arguments(1, 1),
 		RunE: a.run(func(ctx context.Context, args []string) error {
-			return a.askLender(ctx, func(c *admin.Client, ctx context.Context) (admin.Lending, error) {
+			return a.askLender(ctx, func(c *api.Client, ctx context.Context) (api.Lending, error) {
 				return c.Evict(ctx, strings.ToLower(strings.TrimSpace(args[0])))
 			})
 		}),
 	}
 }
 
-func (a *app) askLender(ctx context.Context, question func(*admin.Client, context.Context) (admin.Lending, error)) error {
+func (a *app) askLender(ctx context.Context, question func(*api.Client, context.Context) (api.Lending, error)) error {
 	lending, err := ask(ctx, a, needNode, question)
 	if err != nil {
 		return err
@@ -109,7 +109,7 @@ func (a *app) health() *cobra.Command {
 		Example: `  p2cstore health --home /data`,
 		Args:    arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			if _, err := askRunning(ctx, a, (*admin.Client).ID); err != nil {
+			if _, err := askRunning(ctx, a, (*api.Client).ID); err != nil {
 				return err
 			}
 			return ui.Show(&a.console, result{true}, func(t *ui.Text) { t.Line("ok") })
@@ -117,7 +117,7 @@ func (a *app) health() *cobra.Command {
 	}
 }
 
-func printLending(t *ui.Text, lending *admin.Lending) {
+func printLending(t *ui.Text, lending *api.Lending) {
 	if lending == nil {
 		return
 	}
@@ -128,7 +128,7 @@ func printLending(t *ui.Text, lending *admin.Lending) {
 	}
 }
 
-func printAccounts(t *ui.Text, lending *admin.Lending) {
+func printAccounts(t *ui.Text, lending *api.Lending) {
 	if lending == nil || len(lending.Accounts) == 0 {
 		return
 	}
@@ -139,7 +139,7 @@ func printAccounts(t *ui.Text, lending *admin.Lending) {
 	}
 }
 
-func terms(account admin.Account) string {
+func terms(account api.Account) string {
 	days := func(seconds int64) string { return ui.Count(seconds/(24*60*60), "day") }
 	switch p2p.Terms(account.Terms) {
 	case p2p.TermsTrusted:

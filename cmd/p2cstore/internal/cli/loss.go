@@ -4,13 +4,13 @@ import (
 	"fmt"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 // negligible is far below what the model leaves out, such as a bug or a lost key.
 const negligible = 1e-15
 
-func printLoss(t *ui.Text, loss *admin.Loss) {
+func printLoss(t *ui.Text, loss *api.Loss) {
 	if loss == nil {
 		return
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/transfer"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/internal/textfile"
 	"github.com/p2cstore/p2cstore/safe"
 )
@@ -49,7 +49,7 @@ for that owner. A new member then needs the output of safe access.
 			if err != nil {
 				return usage("%s", strings.TrimPrefix(err.Error(), safe.ErrBadName.Error()+": "))
 			}
-			member, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (safe.Member, error) {
+			member, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (safe.Member, error) {
 				return client.Grant(ctx, args[0], id, role)
 			})
 			if err != nil {
@@ -76,7 +76,7 @@ from now on, and nothing that it writes counts. What it added stays.`,
 			if err != nil {
 				return err
 			}
-			member, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (safe.Member, error) {
+			member, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (safe.Member, error) {
 				return client.RevokeMember(ctx, args[0], id)
 			})
 			if err != nil {
@@ -98,7 +98,7 @@ func (a *app) safeMembers() *cobra.Command {
 		if *history {
 			return a.showHistory(ctx, args[0])
 		}
-		members, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) ([]safe.Member, error) {
+		members, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) ([]safe.Member, error) {
 			return client.Members(ctx, args[0])
 		})
 		if err != nil {
@@ -114,7 +114,7 @@ func (a *app) safeMembers() *cobra.Command {
 }
 
 func (a *app) showHistory(ctx context.Context, safeName string) error {
-	changes, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) ([]safe.MemberChange, error) {
+	changes, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) ([]safe.MemberChange, error) {
 		return client.History(ctx, safeName)
 	})
 	if err != nil {
@@ -149,7 +149,7 @@ key file. With those the member can read or delete any blob on those backends.`,
 		if err != nil {
 			return err
 		}
-		access, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Access, error) {
+		access, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.Access, error) {
 			return client.Access(ctx, args[0], id, *bare)
 		})
 		if err != nil {
@@ -161,7 +161,7 @@ key file. With those the member can read or delete any blob on those backends.`,
 	return command
 }
 
-func (a *app) noteMirrors(mirrors []admin.AccessMirror) {
+func (a *app) noteMirrors(mirrors []api.AccessMirror) {
 	var open, folders, closed []string
 	for _, m := range mirrors {
 		switch {
@@ -206,7 +206,7 @@ again takes in new credentials.`,
 		if !a.home.Exists() { // The string cannot be for a key that is made now.
 			return errors.Join(a.noHome(), errors.New("an access string opens only in the home whose `p2cstore id` it was made for"))
 		}
-		return a.showSafe(ask(ctx, a, needNewStore, func(client *admin.Client, ctx context.Context) (admin.SafeDetails, error) {
+		return a.showSafe(ask(ctx, a, needNewStore, func(client *api.Client, ctx context.Context) (api.SafeDetails, error) {
 			return client.Join(ctx, access, *name)
 		}))
 	})
@@ -219,9 +219,9 @@ func (a *app) readAccess(ctx context.Context, argument string) (text string, err
 	case argument == transfer.Stdin && a.inShell:
 		return "", usage("standard input holds the shell's commands; name a file")
 	case argument == transfer.Stdin:
-		text, err = readStream(ctx, a.console.In, admin.MaxAccessText)
+		text, err = readStream(ctx, a.console.In, api.MaxAccessText)
 	case absent == nil:
-		text, err = textfile.Read(argument, admin.MaxAccessText)
+		text, err = textfile.Read(argument, api.MaxAccessText)
 	case strings.Contains(strings.ToLower(argument), "p2caccess"):
 		text = argument
 	default:

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
-	"github.com/p2cstore/p2cstore/gateway/content/names"
+	"github.com/p2cstore/p2cstore/internal/api"
+	"github.com/p2cstore/p2cstore/internal/names"
 	"github.com/p2cstore/p2cstore/internal/textfile"
 )
 
@@ -22,31 +22,31 @@ func (a *app) name() *cobra.Command {
 		Use: "set NAME REF", Short: "Point a name at a published file or folder",
 		Long:    "Sign that a name now points at a published file or folder. It is served at\n/name/OWNER/NAME of the content address.",
 		Example: "  p2cstore name set price-list files/prices.json",
-	}, (*admin.Client).SetName)
+	}, (*api.Client).SetName)
 	resolve := a.pointName(&cobra.Command{
 		Use: "resolve NAME REF", Short: "Settle a fork, and thaw its name",
 		Long: `Sign the value that a frozen name is to have. The evidence stays on record.
 A fork means that your key is in use elsewhere: find out where first.`,
 		Example: "  p2cstore name resolve price-list files/prices.json",
-	}, (*admin.Client).ResolveName)
+	}, (*api.Client).ResolveName)
 	show := &cobra.Command{
 		Use: "show NAME", Short: "Show a name's signed record, and its forks",
 		Example: "  p2cstore name show price-list --json > record.json", Args: arguments(1, 1),
 		RunE: a.run(func(ctx context.Context, args []string) error {
-			return a.showName(ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Name, error) {
+			return a.showName(ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.Name, error) {
 				return client.Name(ctx, args[0])
 			}))
 		}),
 	}
-	remove := a.namedAction("name rm", "Sign that a name points at nothing", needStore, (*admin.Client).RemoveName, "The name %s is removed.")
+	remove := a.namedAction("name rm", "Sign that a name points at nothing", needStore, (*api.Client).RemoveName, "The name %s is removed.")
 	return family("name", "Keep signed names that point at published files", set, show, a.nameList(), remove, a.nameVerify(), a.nameImport(), resolve)
 }
 
-func (a *app) pointName(command *cobra.Command, point func(*admin.Client, context.Context, string, admin.Ref) (admin.Name, error)) *cobra.Command {
+func (a *app) pointName(command *cobra.Command, point func(*api.Client, context.Context, string, api.Ref) (api.Name, error)) *cobra.Command {
 	ref := refFlag(command)
 	command.Args = arguments(2, 2)
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		return a.showName(ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Name, error) {
+		return a.showName(ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.Name, error) {
 			return point(client, ctx, args[0], ref(args[1]))
 		}))
 	})
@@ -57,7 +57,7 @@ func (a *app) nameList() *cobra.Command {
 	return &cobra.Command{
 		Use: "ls", Short: "List the names", Example: "  p2cstore name ls", Args: arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			list, err := ask(ctx, a, needStore, (*admin.Client).Names)
+			list, err := ask(ctx, a, needStore, (*api.Client).Names)
 			if err != nil {
 				return err
 			}
@@ -84,7 +84,7 @@ home. Exit 1 if a signature is wrong, and 3 if the name is frozen.`,
 		if err == nil && command.Flags().Changed("owner") && !strings.EqualFold(*owner, name.Owner) {
 			err = fmt.Errorf("%s is signed by %s, not by %q", args[0], name.Owner, *owner)
 		}
-		return a.showName(admin.Name{Name: name}, err)
+		return a.showName(api.Name{Name: name}, err)
 	})
 	return command
 }
@@ -100,7 +100,7 @@ name. Another value for a known number is a fork, and freezes it: exit 3.`,
 			if err != nil {
 				return err
 			}
-			return a.showName(ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Name, error) {
+			return a.showName(ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.Name, error) {
 				return client.ImportName(ctx, name)
 			}))
 		}),
@@ -123,7 +123,7 @@ func valueOf(name names.Name) string {
 	return choose(name.Frozen, "(frozen by a fork)", cmp.Or(name.Value, removedName))
 }
 
-func (a *app) showName(name admin.Name, err error) error {
+func (a *app) showName(name api.Name, err error) error {
 	if err != nil {
 		return err
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 // listFlag is a flag that may be repeated.
@@ -69,8 +69,8 @@ until ` + "`p2cstore lending evict`.",
 	nodeOnly := command.Flags().Bool("node-only", false, "refuse only this node, and keep its owner admitted")
 	force := command.Flags().Bool("force", false, "cut it off although it holds shards, which repair then rebuilds if it can")
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		removed, err := ask(ctx, a, needNode, func(client *admin.Client, ctx context.Context) ([]admin.Peer, error) {
-			return client.RemovePeer(ctx, admin.Removal{Peer: args[0], NodeOnly: *nodeOnly, Force: *force})
+		removed, err := ask(ctx, a, needNode, func(client *api.Client, ctx context.Context) ([]api.Peer, error) {
+			return client.RemovePeer(ctx, api.Removal{Peer: args[0], NodeOnly: *nodeOnly, Force: *force})
 		})
 		if err != nil {
 			return err

@@ -13,7 +13,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/p2p"
 )
 
@@ -50,8 +50,8 @@ may use only as much as it gives.`,
 			}
 			return nil
 		}
-		ticket, err := ask(ctx, a, needNewNode, func(client *admin.Client, ctx context.Context) (string, error) {
-			return client.Invite(ctx, admin.Invitation{Barter: *barter, ValidFor: validFor.value})
+		ticket, err := ask(ctx, a, needNewNode, func(client *api.Client, ctx context.Context) (string, error) {
+			return client.Invite(ctx, api.Invitation{Barter: *barter, ValidFor: validFor.value})
 		})
 		if err != nil {
 			return err
@@ -74,7 +74,7 @@ relay. An alias is what a peer calls itself, and proves nothing.`,
 		Example: `  p2cstore peers --json | jq -r '.[].addrs[0]'    # addresses for --bootstrap`,
 		Args:    arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			peers, err := ask(ctx, a, needNode, (*admin.Client).Peers)
+			peers, err := ask(ctx, a, needNode, (*api.Client).Peers)
 			if err != nil {
 				return err
 			}

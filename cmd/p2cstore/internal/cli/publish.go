@@ -8,7 +8,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 func (a *app) publish() *cobra.Command {
@@ -25,7 +25,7 @@ nothing new.`,
 	}
 	ref := refFlag(command)
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		published, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Published, error) {
+		published, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.Published, error) {
 			return client.Publish(ctx, ref(args[0]))
 		})
 		if err != nil {
@@ -61,7 +61,7 @@ A name stands for what it holds now. Give the hash of what it held before.`,
 	}
 	ref := refFlag(command)
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		ended, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Unpublished, error) {
+		ended, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.Unpublished, error) {
 			return client.Unpublish(ctx, ref(args[0]))
 		})
 		if err != nil {
@@ -78,7 +78,7 @@ func (a *app) reference() *cobra.Command {
 	ls := &cobra.Command{
 		Use: "ls", Short: "List the live references", Example: "  p2cstore ref ls", Args: arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			references, err := ask(ctx, a, needStore, (*admin.Client).References)
+			references, err := ask(ctx, a, needStore, (*api.Client).References)
 			if err != nil {
 				return err
 			}
@@ -90,7 +90,7 @@ func (a *app) reference() *cobra.Command {
 			})
 		}),
 	}
-	revoke := a.namedAction("ref revoke", "End a reference now", needStore, (*admin.Client).Revoke, "The reference %s is revoked.")
+	revoke := a.namedAction("ref revoke", "End a reference now", needStore, (*api.Client).Revoke, "The reference %s is revoked.")
 	revoke.Use, revoke.Example = "revoke ID", "  p2cstore ref revoke k5xw3m7qzt2hb4ncy6df"
 	return family("ref", "Hand out short ids of files, which expire and can be revoked", a.referenceCreate(), ls, revoke)
 }
@@ -107,9 +107,9 @@ address, until it expires or you revoke it. The file is not published.`,
 	ref := refFlag(command)
 	ttl := flag(command, "ttl", config.ParseDuration, "expire after this `DURATION`, 366d at most (default 24h)")
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		life := admin.DefaultReferenceLife
+		life := api.DefaultReferenceLife
 		ttl.applyTo(&life)
-		made, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Reference, error) {
+		made, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.Reference, error) {
 			return client.Refer(ctx, ref(args[0]), life)
 		})
 		if err != nil {

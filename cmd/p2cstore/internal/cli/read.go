@@ -13,7 +13,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/markdown"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/transfer"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/internal/textfile"
 )
 
@@ -77,11 +77,11 @@ func checkDocumentSize(name string, size int64) error {
 }
 
 // fetchDocument returns only what has matched its hash.
-func (a *app) fetchDocument(ctx context.Context, ref admin.Ref) (document, error) {
+func (a *app) fetchDocument(ctx context.Context, ref api.Ref) (document, error) {
 	if links.IsLink(ref.Text) {
 		return fetchLinkedDocument(ctx, ref.Text)
 	}
-	return ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (d document, _ error) {
+	return ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (d document, _ error) {
 		download, err := client.Get(ctx, ref)
 		if err != nil {
 			return d, err

@@ -16,7 +16,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -69,7 +69,7 @@ whose database is lost, --index may also name a new one, or sqlite.`,
 	return command
 }
 
-func (a *app) rebuild(ctx context.Context, overlays []overlay, key safe.RecoveryKey, acceptLoss bool) (status admin.Status, err error) {
+func (a *app) rebuild(ctx context.Context, overlays []overlay, key safe.RecoveryKey, acceptLoss bool) (status api.Status, err error) {
 	if err := a.prepareHome(overlays); err != nil {
 		return status, err
 	}
@@ -115,7 +115,7 @@ func (a *app) rebuild(ctx context.Context, overlays []overlay, key safe.Recovery
 	return status, err
 }
 
-func (a *app) readLogs(ctx context.Context, settings node.Settings, acceptLoss bool) (status admin.Status, err error) {
+func (a *app) readLogs(ctx context.Context, settings node.Settings, acceptLoss bool) (status api.Status, err error) {
 	opened, err := node.Open(ctx, settings, a.logger(slog.LevelWarn))
 	if err != nil {
 		return status, err
@@ -140,7 +140,7 @@ func (a *app) readLogs(ctx context.Context, settings node.Settings, acceptLoss b
 	return accepted, nil
 }
 
-func nothingFound(status admin.Status) error {
+func nothingFound(status api.Status) error {
 	lines := []string{"nothing of this key's owner was found; check the key and the backends, then run recover again"}
 	for _, backend := range status.Backends {
 		problem := backend.Problem

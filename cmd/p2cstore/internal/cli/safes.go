@@ -10,12 +10,12 @@ import (
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
 func (a *app) safe() *cobra.Command {
-	leave := a.namedAction("safe leave", "Forget a safe that you joined", needStore, (*admin.Client).Leave,
+	leave := a.namedAction("safe leave", "Forget a safe that you joined", needStore, (*api.Client).Leave,
 		"The safe %s is forgotten here. What you added stays in it, and so does your role until an admin revokes it.")
 	return family("safe", "Make safes, and share them with other owners",
 		a.safeCreate(), a.safeLs(), a.safeInfo(), a.safeSet(),
@@ -23,7 +23,7 @@ func (a *app) safe() *cobra.Command {
 }
 
 // manifestFlags returns what reads the flags that were given.
-func manifestFlags(command *cobra.Command) func() admin.ManifestChange {
+func manifestFlags(command *cobra.Command) func() api.ManifestChange {
 	toggle := func(name, help string) func() *bool {
 		value := command.Flags().Bool(name, false, help)
 		return func() *bool {
@@ -43,8 +43,8 @@ func manifestFlags(command *cobra.Command) func() admin.ManifestChange {
 	budget := flag(command, "repair-budget", config.ParseSize, "the `SIZE` that a member with the role repair may place on its own peers, to replace backends that are gone")
 	compress := toggle("compress", "compress new content with zstd")
 	noPreviews := toggle("no-previews", "make no previews of images")
-	return func() admin.ManifestChange {
-		return admin.ManifestChange{
+	return func() api.ManifestChange {
+		return api.ManifestChange{
 			Description: description.pointer(), Relaxed: relaxed(), WatchEvery: watch.pointer(), ReplicaEvery: replica.pointer(),
 			AppendOnly: appendOnly(), MaxAge: maxAge.pointer(), MaxSize: maxSize.pointer(), Compress: compress(), NoPreviews: noPreviews(),
 			RepairBudget: budget.pointer(),
@@ -62,7 +62,7 @@ func (a *app) safeCreate() *cobra.Command {
 	}
 	manifest := manifestFlags(command)
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		return a.showSafe(ask(ctx, a, needNewStore, func(client *admin.Client, ctx context.Context) (admin.SafeDetails, error) {
+		return a.showSafe(ask(ctx, a, needNewStore, func(client *api.Client, ctx context.Context) (api.SafeDetails, error) {
 			return client.CreateSafe(ctx, args[0], manifest())
 		}))
 	})
@@ -80,7 +80,7 @@ superadmin. A switch is turned off as in --relaxed=false.`,
 	}
 	change := manifestFlags(command)
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		return a.showSafe(ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.SafeDetails, error) {
+		return a.showSafe(ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.SafeDetails, error) {
 			return client.SetManifest(ctx, args[0], change())
 		}))
 	})
@@ -91,7 +91,7 @@ func (a *app) safeInfo() *cobra.Command {
 	return &cobra.Command{
 		Use: "info SAFE", Short: "Show a safe's manifest, and your role in it", Example: "  p2cstore safe info family", Args: arguments(1, 1),
 		RunE: a.run(func(ctx context.Context, args []string) error {
-			return a.showSafe(ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.SafeDetails, error) {
+			return a.showSafe(ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.SafeDetails, error) {
 				return client.Safe(ctx, args[0])
 			}))
 		}),
@@ -100,7 +100,7 @@ func (a *app) safeInfo() *cobra.Command {
 
 func roleName(role safe.Role) string { return cmp.Or(string(role), "removed") }
 
-func (a *app) showSafe(in admin.SafeDetails, err error) error {
+func (a *app) showSafe(in api.SafeDetails, err error) error {
 	if err != nil {
 		return err
 	}
@@ -132,7 +132,7 @@ func (a *app) safeLs() *cobra.Command {
 	return &cobra.Command{
 		Use: "ls", Short: "List the safes, with your role in each", Example: "  p2cstore safe ls", Args: arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			safes, err := ask(ctx, a, needStore, (*admin.Client).SafesInDetail)
+			safes, err := ask(ctx, a, needStore, (*api.Client).SafesInDetail)
 			if err != nil {
 				return err
 			}
@@ -157,7 +157,7 @@ its writer had no right. A gateway does this by itself. Exit 3 if a problem rema
 	}
 	acceptLoss := command.Flags().Bool("accept-loss", false, "take over what a removed member added although part of it cannot be read")
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		report, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (safe.SyncReport, error) {
+		report, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (safe.SyncReport, error) {
 			return client.Sync(ctx, args[0], *acceptLoss)
 		})
 		if err != nil {

@@ -16,7 +16,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -226,15 +226,15 @@ func (a *app) prepareHome(overlays []overlay) error {
 
 // started is what serve and lend print once they listen.
 type started struct {
-	Home        string       `json:"home"`
-	RecoveryKey string       `json:"recovery_key_file"`
-	S3          string       `json:"s3"`
-	Admin       string       `json:"admin"`
-	Content     string       `json:"content"`
-	P2P         []string     `json:"p2p"`
-	AccessKey   string       `json:"access_key,omitempty"`
-	SecretKey   string       `json:"secret_key,omitempty"`
-	Status      admin.Status `json:"status"`
+	Home        string     `json:"home"`
+	RecoveryKey string     `json:"recovery_key_file"`
+	S3          string     `json:"s3"`
+	Admin       string     `json:"admin"`
+	Content     string     `json:"content"`
+	P2P         []string   `json:"p2p"`
+	AccessKey   string     `json:"access_key,omitempty"`
+	SecretKey   string     `json:"secret_key,omitempty"`
+	Status      api.Status `json:"status"`
 }
 
 func (a *app) announce(ctx context.Context, opened *node.Node, doors *node.Doors) error {

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 func (a *app) consoleLink() *cobra.Command {
@@ -20,7 +20,7 @@ within five minutes. The root access key and its secret log in too.`,
 		Example: `  xdg-open "$(p2cstore console)"`,
 		Args:    arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			link, err := askRunning(ctx, a, (*admin.Client).ConsoleLink)
+			link, err := askRunning(ctx, a, (*api.Client).ConsoleLink)
 			if err != nil {
 				return err
 			}
@@ -33,7 +33,7 @@ func (a *app) config() *cobra.Command {
 	show := &cobra.Command{
 		Use: "show", Short: "Show the settings that set can change", Example: "  p2cstore config show", Args: arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			return a.showConfig(askRunning(ctx, a, (*admin.Client).Config))
+			return a.showConfig(askRunning(ctx, a, (*api.Client).Config))
 		}),
 	}
 	set := &cobra.Command{
@@ -42,15 +42,15 @@ func (a *app) config() *cobra.Command {
 		Example: "  p2cstore config set care.collect_grace=3d cache.size=10GB",
 		Args:    arguments(1, unlimited),
 		RunE: a.run(func(ctx context.Context, args []string) error {
-			var changes []admin.Setting
+			var changes []api.Setting
 			for i, argument := range args {
 				key, value, found := strings.Cut(argument, "=")
 				if !found {
 					return usage("argument %d is not KEY=VALUE; `p2cstore config show` lists the keys", i+1)
 				}
-				changes = append(changes, admin.Setting{Key: key, Value: value})
+				changes = append(changes, api.Setting{Key: key, Value: value})
 			}
-			return a.showConfig(askRunning(ctx, a, func(client *admin.Client, ctx context.Context) (admin.Config, error) {
+			return a.showConfig(askRunning(ctx, a, func(client *api.Client, ctx context.Context) (api.Config, error) {
 				return client.ChangeConfig(ctx, changes)
 			}))
 		}),
@@ -58,7 +58,7 @@ func (a *app) config() *cobra.Command {
 	return family("config", "Show and change a running node's settings", show, set)
 }
 
-func (a *app) showConfig(config admin.Config, err error) error {
+func (a *app) showConfig(config api.Config, err error) error {
 	if err != nil {
 		return err
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/links"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/transfer"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 func (a *app) share() *cobra.Command {
@@ -26,7 +26,7 @@ while you are offline, until you unshare, delete or replace the file.`,
 	}
 	ref := refFlag(command)
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		shared, err := ask(ctx, a, needStore, func(client *admin.Client, ctx context.Context) (admin.Shared, error) {
+		shared, err := ask(ctx, a, needStore, func(client *api.Client, ctx context.Context) (api.Shared, error) {
 			return client.Share(ctx, ref(args[0]))
 		})
 		if err != nil {
@@ -49,7 +49,7 @@ Exit 3 if a peer could not be told yet.`,
 	}
 	ref := refFlag(command)
 	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		question := func(client *admin.Client, ctx context.Context) (admin.Unshared, error) {
+		question := func(client *api.Client, ctx context.Context) (api.Unshared, error) {
 			return client.Unshare(ctx, ref(args[0]))
 		}
 		if links.IsLink(args[0]) {
@@ -57,7 +57,7 @@ Exit 3 if a peer could not be told yet.`,
 			if err != nil {
 				return usage("%w", err)
 			}
-			question = func(client *admin.Client, ctx context.Context) (admin.Unshared, error) {
+			question = func(client *api.Client, ctx context.Context) (api.Unshared, error) {
 				return client.UnshareKey(ctx, link.Key)
 			}
 		}
@@ -78,7 +78,7 @@ Exit 3 if a peer could not be told yet.`,
 	return command
 }
 
-func (a *app) noteLinks(report admin.LinkReport) {
+func (a *app) noteLinks(report api.LinkReport) {
 	for _, warning := range report.Warnings {
 		a.console.Note("warning: %s", warning)
 	}
@@ -90,14 +90,14 @@ func (a *app) noteLinks(report admin.LinkReport) {
 
 // thenRefreshLinks makes a command that may replace a file or move a shard tell
 // the peers before it returns, even if it failed half-way.
-func (a *app) thenRefreshLinks(ctx context.Context, use func(*admin.Client) error) func(*admin.Client) error {
+func (a *app) thenRefreshLinks(ctx context.Context, use func(*api.Client) error) func(*api.Client) error {
 	thorough, changes := map[string]bool{
 		"add": false, "update": false, "delete": false, "gc": false, "backend drain": false, "backend reset": true, "repair": true,
 	}[a.command]
 	if !changes {
 		return use
 	}
-	return func(client *admin.Client) error {
+	return func(client *api.Client) error {
 		err := use(client)
 		report, refreshErr := client.RefreshLinks(ctx, thorough)
 		if a.noteLinks(report); refreshErr != nil && err == nil && ctx.Err() == nil {

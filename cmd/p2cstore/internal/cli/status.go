@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/replica"
 )
 
@@ -22,7 +22,7 @@ func (a *app) status() *cobra.Command {
   p2cstore status --json | jq .segments`,
 		Args: arguments(0, 0),
 		RunE: a.run(func(ctx context.Context, _ []string) error {
-			status, err := ask(ctx, a, needNode, (*admin.Client).Status)
+			status, err := ask(ctx, a, needNode, (*api.Client).Status)
 			if err != nil {
 				return err
 			}
@@ -31,7 +31,7 @@ func (a *app) status() *cobra.Command {
 	}
 }
 
-func printStatus(t *ui.Text, status admin.Status) {
+func printStatus(t *ui.Text, status api.Status) {
 	t.Row("Owner", status.Owner)
 	printLending(t, status.Lending)
 	defer printAccounts(t, status.Lending)
@@ -51,8 +51,8 @@ func printStatus(t *ui.Text, status admin.Status) {
 	printConcerns(t, status)
 }
 
-func printIndex(t *ui.Text, status admin.Status) {
-	if status.Index.Engine == admin.PostgreSQL {
+func printIndex(t *ui.Text, status api.Status) {
+	if status.Index.Engine == api.PostgreSQL {
 		t.Row("Index", fmt.Sprintf("PostgreSQL at %s; %s", status.Index.Location, ui.Count(status.Gateways, "gateway")))
 	} else {
 		t.Row("Index", "SQLite in the home")
@@ -81,7 +81,7 @@ func layouts(plan replica.Plan) string {
 	return cmp.Or(strings.Join(described, " and "), "no layout")
 }
 
-func printPolicies(t *ui.Text, status admin.Status) {
+func printPolicies(t *ui.Text, status api.Status) {
 	for _, plan := range status.Policies {
 		outlook := survives(plan.Tolerance)
 		if !plan.Writable {
@@ -127,7 +127,7 @@ func backendProblems(backends []replica.BackendStatus) []string {
 }
 
 // printConcerns prints everything in a status that the user should act on.
-func printConcerns(t *ui.Text, status admin.Status) {
+func printConcerns(t *ui.Text, status api.Status) {
 	problems := backendProblems(status.Backends)
 	if status.ReadOnly != "" {
 		problems = append(problems, "the store is read-only: "+status.ReadOnly)

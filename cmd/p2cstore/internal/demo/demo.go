@@ -19,7 +19,7 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/node"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/replica"
 )
 
@@ -40,10 +40,10 @@ type Step struct {
 type Narrator func(number int, step Step) error
 
 type story struct {
-	client  *admin.Client
+	client  *api.Client
 	peers   []*member
 	content []byte
-	file    admin.Ref
+	file    api.Ref
 }
 
 // Run plays the story in a temporary folder, which it removes.
@@ -67,7 +67,7 @@ func Run(ctx context.Context, logger *slog.Logger, narrate Narrator) (err error)
 	if err != nil {
 		return err
 	}
-	return gateway.running.WithClient(ctx, func(client *admin.Client) error {
+	return gateway.running.WithClient(ctx, func(client *api.Client) error {
 		s.client = client
 		return s.play(ctx, narrate)
 	})
@@ -105,7 +105,7 @@ func (s *story) play(ctx context.Context, narrate Narrator) error {
 
 func (s *story) invite(ctx context.Context) (string, error) {
 	for _, peer := range s.peers {
-		ticket, err := s.client.Invite(ctx, admin.Invitation{})
+		ticket, err := s.client.Invite(ctx, api.Invitation{})
 		if err != nil {
 			return "", err
 		}
@@ -143,11 +143,11 @@ func (s *story) awaitOnline(ctx context.Context) error {
 }
 
 func (s *story) store(ctx context.Context) (string, error) {
-	stored, err := s.client.Add(ctx, "demo", "random.bin", admin.Upload{Size: fileSize}, bytes.NewReader(s.content))
+	stored, err := s.client.Add(ctx, "demo", "random.bin", api.Upload{Size: fileSize}, bytes.NewReader(s.content))
 	if err != nil {
 		return "", err
 	}
-	s.file = admin.Ref{Text: stored.SHA256}
+	s.file = api.Ref{Text: stored.SHA256}
 	details, err := s.client.Stat(ctx, s.file)
 	if err != nil {
 		return "", err
@@ -227,7 +227,7 @@ func (s *story) catch(ctx context.Context) (string, error) {
 	return fmt.Sprintf("%s failed %s; the other five passed all of theirs.", s.victim().name, ui.Count(failed, "check")), nil
 }
 
-func resultOf(report admin.AuditReport, peer *member) replica.AuditResult {
+func resultOf(report api.AuditReport, peer *member) replica.AuditResult {
 	for _, result := range report.Backends {
 		if result.Name == peer.name {
 			return result

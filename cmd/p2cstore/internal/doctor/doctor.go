@@ -8,7 +8,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/replica"
 )
 
@@ -22,9 +22,9 @@ type Patient struct {
 	Certificate      *x509.Certificate
 	CertificateError error
 	UsesQUIC         bool
-	Peers            []admin.Peer
+	Peers            []api.Peer
 
-	Status     *admin.Status
+	Status     *api.Status
 	StoreError error
 	Backends   []replica.BackendStatus
 	// Check puts, gets, lists and deletes a test blob.
@@ -32,7 +32,7 @@ type Patient struct {
 }
 
 // Examine changes nothing but for the test blobs, which it deletes.
-func Examine(ctx context.Context, p Patient) []admin.Finding {
+func Examine(ctx context.Context, p Patient) []api.Finding {
 	e := &exam{Patient: p}
 	e.config()
 	e.home(ctx)
@@ -47,7 +47,7 @@ func Examine(ctx context.Context, p Patient) []admin.Finding {
 
 type exam struct {
 	Patient
-	findings []admin.Finding
+	findings []api.Finding
 }
 
 // A topic is one check of one thing.
@@ -58,13 +58,13 @@ type topic struct {
 
 func (e *exam) on(check, subject string) topic { return topic{e, check, subject} }
 
-func (t topic) find(severity admin.Severity, text, fix string) {
-	t.exam.findings = append(t.exam.findings, admin.Finding{Check: t.check, Subject: t.subject, Severity: severity, Text: text, Fix: fix})
+func (t topic) find(severity api.Severity, text, fix string) {
+	t.exam.findings = append(t.exam.findings, api.Finding{Check: t.check, Subject: t.subject, Severity: severity, Text: text, Fix: fix})
 }
 
-func (t topic) ok(text string)           { t.find(admin.SeverityOK, text, "") }
-func (t topic) warning(text, fix string) { t.find(admin.SeverityWarning, text, fix) }
-func (t topic) problem(text, fix string) { t.find(admin.SeverityProblem, text, fix) }
+func (t topic) ok(text string)           { t.find(api.SeverityOK, text, "") }
+func (t topic) warning(text, fix string) { t.find(api.SeverityWarning, text, fix) }
+func (t topic) problem(text, fix string) { t.find(api.SeverityProblem, text, fix) }
 
 func (e *exam) data() {
 	t := e.on("data", "")
@@ -76,9 +76,9 @@ func (e *exam) data() {
 		return
 	}
 	switch verdict := e.Status.Verdict(); verdict.Level {
-	case admin.LevelSafe:
+	case api.LevelSafe:
 		t.ok(verdict.Sentence)
-	case admin.LevelExposed:
+	case api.LevelExposed:
 		t.warning(verdict.Sentence, verdict.Advice)
 	default:
 		t.problem(verdict.Sentence, verdict.Advice+" `p2cstore status` has the details.")

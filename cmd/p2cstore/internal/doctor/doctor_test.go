@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 func TestEachFindingHasItsSeverityAndAFix(t *testing.T) {
@@ -28,20 +28,20 @@ func TestEachFindingHasItsSeverityAndAFix(t *testing.T) {
 	for name, c := range map[string]struct {
 		patient Patient
 		check   func(*exam)
-		want    admin.Severity
+		want    api.Severity
 	}{
-		"small buffers":  {Patient{UsesQUIC: true}, buffers("7500000", "212992"), admin.SeverityWarning},
-		"large buffers":  {Patient{UsesQUIC: true}, buffers("7500000", "7500000"), admin.SeverityOK},
-		"unused buffers": {Patient{}, buffers("212992", "212992"), admin.SeverityOK},
-		"expired":        {lasting(-1), (*exam).doors, admin.SeverityProblem},
-		"expiring":       {lasting(5), (*exam).doors, admin.SeverityWarning},
-		"valid":          {lasting(50), (*exam).doors, admin.SeverityOK},
-		"a relayed peer": {Patient{Peers: []admin.Peer{{Online: true, Path: "relay"}}}, (*exam).peers, admin.SeverityWarning},
-		"a large, full":  {Patient{}, space(10<<30, 1<<40), admin.SeverityWarning},
-		"a small, roomy": {Patient{}, space(10<<30, 1<<30), admin.SeverityOK},
+		"small buffers":  {Patient{UsesQUIC: true}, buffers("7500000", "212992"), api.SeverityWarning},
+		"large buffers":  {Patient{UsesQUIC: true}, buffers("7500000", "7500000"), api.SeverityOK},
+		"unused buffers": {Patient{}, buffers("212992", "212992"), api.SeverityOK},
+		"expired":        {lasting(-1), (*exam).doors, api.SeverityProblem},
+		"expiring":       {lasting(5), (*exam).doors, api.SeverityWarning},
+		"valid":          {lasting(50), (*exam).doors, api.SeverityOK},
+		"a relayed peer": {Patient{Peers: []api.Peer{{Online: true, Path: "relay"}}}, (*exam).peers, api.SeverityWarning},
+		"a large, full":  {Patient{}, space(10<<30, 1<<40), api.SeverityWarning},
+		"a small, roomy": {Patient{}, space(10<<30, 1<<30), api.SeverityOK},
 	} {
 		e := &exam{Patient: c.patient}
-		if c.check(e); len(e.findings) != 1 || e.findings[0].Severity != c.want || (e.findings[0].Fix == "") != (c.want == admin.SeverityOK) {
+		if c.check(e); len(e.findings) != 1 || e.findings[0].Severity != c.want || (e.findings[0].Fix == "") != (c.want == api.SeverityOK) {
 			t.Errorf("%s: %+v", name, e.findings)
 		}
 	}

@@ -14,7 +14,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 const (
@@ -27,7 +27,7 @@ var errKept = errors.New("the name holds something else here, which is kept")
 
 // A Target is where the objects go.
 type Target struct {
-	Client   *admin.Client
+	Client   *api.Client
 	Safe     string
 	Workers  int
 	Progress io.Writer
@@ -113,7 +113,7 @@ func (j *job) copy(ctx context.Context, listed entry) error {
 		return err
 	}
 	object := source.object
-	described := admin.Import{From: j.from(listed), Size: source.size, Headers: headersOf(object), Metadata: object.Metadata}
+	described := api.Import{From: j.from(listed), Size: source.size, Headers: headersOf(object), Metadata: object.Metadata}
 	if aws.ToInt32(object.TagCount) > 0 {
 		if described.Tags, err = j.tags(ctx, listed.key); err != nil {
 			source.close()
@@ -151,7 +151,7 @@ func (j *job) copy(ctx context.Context, listed entry) error {
 
 // settle notes what is wrong with one object, and returns what is wrong with all.
 func (j *job) settle(ctx context.Context, e entry, err error) error {
-	refusal, refused := errors.AsType[*admin.Error](err)
+	refusal, refused := errors.AsType[*api.Error](err)
 	if err == nil || ctx.Err() != nil {
 		return ctx.Err()
 	}

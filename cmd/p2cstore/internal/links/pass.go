@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/p2p"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
@@ -38,7 +38,7 @@ type pass struct {
 	members  []*member
 	// elsewhere are the backends that are no peers.
 	elsewhere []replica.Site
-	report    admin.LinkReport
+	report    api.LinkReport
 }
 
 // A member is a lender, or this node.

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/p2p"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
@@ -32,7 +32,7 @@ type Network struct {
 }
 
 // A Publisher keeps the peers' grants in step with a store's shares. It is an
-// admin.Links.
+// api.Links.
 type Publisher struct {
 	store   *safe.Store
 	network func() Network
@@ -57,12 +57,12 @@ func NewPublisher(store *safe.Store, network func() Network, log *slog.Logger) *
 }
 
 // inTurn runs work, and reports on it.
-func (p *Publisher) inTurn(ctx context.Context, thorough bool, work func(*pass) error) (admin.LinkReport, error) {
+func (p *Publisher) inTurn(ctx context.Context, thorough bool, work func(*pass) error) (api.LinkReport, error) {
 	select {
 	case p.turn <- struct{}{}:
 		defer func() { <-p.turn }()
 	case <-ctx.Done():
-		return admin.LinkReport{}, ctx.Err()
+		return api.LinkReport{}, ctx.Err()
 	}
 	current := p.newPass(thorough)
 	err := work(current)
@@ -71,8 +71,8 @@ func (p *Publisher) inTurn(ctx context.Context, thorough bool, work func(*pass) 
 	return current.report, errors.Join(err, ctx.Err())
 }
 
-// Share implements admin.Links.
-func (p *Publisher) Share(ctx context.Context, in *safe.Safe, name string) (string, admin.LinkReport, error) {
+// Share implements api.Links.
+func (p *Publisher) Share(ctx context.Context, in *safe.Safe, name string) (string, api.LinkReport, error) {
 	var link Link
 	report, err := p.inTurn(ctx, true, func(current *pass) error {
 		if err := current.findProxies(ctx); err != nil {
@@ -143,8 +143,8 @@ func servedBy(holders []safe.Holder, withProxies bool) func(replica.ID) bool {
 	return func(backend replica.ID) bool { return served[backend] }
 }
 
-// Unshare implements admin.Links.
-func (p *Publisher) Unshare(ctx context.Context, shares []safe.Share) (admin.LinkReport, error) {
+// Unshare implements api.Links.
+func (p *Publisher) Unshare(ctx context.Context, shares []safe.Share) (api.LinkReport, error) {
 	return p.inTurn(ctx, true, func(current *pass) (err error) {
 		for _, share := range shares {
 			err = errors.Join(err, current.withdraw(ctx, share))
@@ -153,16 +153,16 @@ func (p *Publisher) Unshare(ctx context.Context, shares []safe.Share) (admin.Lin
 	})
 }
 
-// Refresh implements admin.Links.
-func (p *Publisher) Refresh(ctx context.Context, thorough bool) (admin.LinkReport, error) {
+// Refresh implements api.Links.
+func (p *Publisher) Refresh(ctx context.Context, thorough bool) (api.LinkReport, error) {
 	report, _, err := p.refresh(ctx, thorough)
 	return report, err
 }
 
 // refresh also says whether a peer that is online failed, or a share did.
-func (p *Publisher) refresh(ctx context.Context, thorough bool) (_ admin.LinkReport, unfinished bool, _ error) {
+func (p *Publisher) refresh(ctx context.Context, thorough bool) (_ api.LinkReport, unfinished bool, _ error) {
 	if shares, err := p.store.Shares(); err != nil || len(shares) == 0 {
-		return admin.LinkReport{}, false, err
+		return api.LinkReport{}, false, err
 	}
 	report, err := p.inTurn(ctx, thorough, func(current *pass) error {
 		shares, err := p.store.Shares()

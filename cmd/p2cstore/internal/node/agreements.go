@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/internal/parallel"
 	"github.com/p2cstore/p2cstore/p2p"
 	"github.com/p2cstore/p2cstore/replica"
@@ -93,7 +93,7 @@ func (n *Node) refreshAgreements(ctx context.Context, status safe.Status) {
 
 // reportAgreements warns of each eviction that is in sight, and makes a problem
 // of one whose grace is running out.
-func (n *Node) reportAgreements(status *admin.Status) {
+func (n *Node) reportAgreements(status *api.Status) {
 	b := n.borrowing()
 	if b == nil {
 		return
@@ -141,8 +141,8 @@ func within(d time.Duration) string {
 }
 
 // DescribeSummary returns an agreement as someone sees it who is no party to it.
-func DescribeSummary(s p2p.Summary) admin.Agreement {
-	a := admin.Agreement{
+func DescribeSummary(s p2p.Summary) api.Agreement {
+	a := api.Agreement{
 		ID: s.ID, Peers: []string{}, Borrower: s.Borrower, Lender: s.Lender, State: s.State,
 		SizeBytes: s.Size, Price: s.Price, EpochSeconds: s.EpochSeconds, AuditSeconds: s.AuditSeconds, ReadFee: s.ReadFee, Kickback: s.Kickback, Renew: s.Renew,
 		EpochsLeft: s.EpochsLeft, EpochsPaid: s.EpochsPaid, EpochsWithheld: s.EpochsWithheld,
@@ -154,10 +154,10 @@ func DescribeSummary(s p2p.Summary) admin.Agreement {
 	return a
 }
 
-func (n *Node) describeAgreement(a p2p.Agreement) admin.Agreement {
+func (n *Node) describeAgreement(a p2p.Agreement) api.Agreement {
 	described := DescribeSummary(a.Summary)
-	if described.Role = admin.RoleLender; a.Borrower == n.Owner() {
-		described.Role, described.Warning = admin.RoleBorrower, warningOf(a)
+	if described.Role = api.RoleLender; a.Borrower == n.Owner() {
+		described.Role, described.Warning = api.RoleBorrower, warningOf(a)
 	}
 	for _, peer := range a.Peers {
 		described.Peers = append(described.Peers, peer.Name)
@@ -196,11 +196,11 @@ func findAgreement(among []p2p.Agreement, name, what string) (p2p.Agreement, err
 	})
 	switch len(among) {
 	case 0:
-		return p2p.Agreement{}, &admin.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no agreement %.80q%s; `p2cstore agreement ls` shows them", name, what)}
+		return p2p.Agreement{}, &api.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no agreement %.80q%s; `p2cstore agreement ls` shows them", name, what)}
 	case 1:
 		return among[0], nil
 	}
-	return p2p.Agreement{}, &admin.Error{Status: http.StatusConflict, Message: "there are several agreements with that peer; give an id from `p2cstore agreement ls`"}
+	return p2p.Agreement{}, &api.Error{Status: http.StatusConflict, Message: "there are several agreements with that peer; give an id from `p2cstore agreement ls`"}
 }
 
 func (n *Node) findBorrowed(name string) (p2p.Agreement, error) {
@@ -209,7 +209,7 @@ func (n *Node) findBorrowed(name string) (p2p.Agreement, error) {
 
 func (n *Node) findLender(ctx context.Context, name string) (*p2p.Borrowing, p2p.Peer, error) {
 	if n.store == nil {
-		return nil, p2p.Peer{}, &admin.Error{Status: http.StatusNotImplemented, Message: "this home only lends space; run `p2cstore serve` on it to borrow too"}
+		return nil, p2p.Peer{}, &api.Error{Status: http.StatusNotImplemented, Message: "this home only lends space; run `p2cstore serve` on it to borrow too"}
 	}
 	if b := n.borrowing(); b != nil {
 		for _, peer := range n.currentNetwork().Peers() {
@@ -218,21 +218,21 @@ func (n *Node) findLender(ctx context.Context, name string) (*p2p.Borrowing, p2p
 			}
 		}
 	}
-	return nil, p2p.Peer{}, &admin.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no peer %.80q; `p2cstore peers` shows the names", name)}
+	return nil, p2p.Peer{}, &api.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no peer %.80q; `p2cstore peers` shows the names", name)}
 }
 
 // noDeal tells the user's mistakes from deals that did not come off.
 func noDeal(err error) error {
 	if _, invalid := errors.AsType[p2p.InvalidError](err); invalid {
-		return &admin.Error{Status: http.StatusBadRequest, Message: err.Error()}
+		return &api.Error{Status: http.StatusBadRequest, Message: err.Error()}
 	} else if err != nil {
-		return &admin.Error{Status: http.StatusConflict, Message: err.Error()}
+		return &api.Error{Status: http.StatusConflict, Message: err.Error()}
 	}
 	return nil
 }
 
-// Agreements implements admin.Trader.
-func (n *Node) Agreements(ctx context.Context) (all []admin.Agreement, _ error) {
+// Agreements implements api.Trader.
+func (n *Node) Agreements(ctx context.Context) (all []api.Agreement, _ error) {
 	n.askLenders(ctx)
 	for _, a := range slices.Concat(n.borrowed(), n.lent()) {
 		all = append(all, n.describeAgreement(a))
@@ -240,24 +240,24 @@ func (n *Node) Agreements(ctx context.Context) (all []admin.Agreement, _ error) 
 	return all, ctx.Err()
 }
 
-// Offer implements admin.Trader.
-func (n *Node) Offer(ctx context.Context, peer string) (admin.Offer, error) {
+// Offer implements api.Trader.
+func (n *Node) Offer(ctx context.Context, peer string) (api.Offer, error) {
 	if peer == "" {
 		if network := n.currentNetwork(); network != nil {
-			return admin.Offer(network.Offer()), nil
+			return api.Offer(network.Offer()), nil
 		}
-		return admin.Offer{}, nil
+		return api.Offer{}, nil
 	}
 	b, lender, err := n.findLender(ctx, peer)
 	if err != nil {
-		return admin.Offer{}, err
+		return api.Offer{}, err
 	}
 	offer, err := b.Quote(ctx, lender)
-	return admin.Offer(offer), noDeal(err)
+	return api.Offer(offer), noDeal(err)
 }
 
-// SetOffer implements admin.Trader.
-func (n *Node) SetOffer(offer admin.Offer) error {
+// SetOffer implements api.Trader.
+func (n *Node) SetOffer(offer api.Offer) error {
 	network := n.currentNetwork()
 	if network == nil {
 		return errNotLending
@@ -265,11 +265,11 @@ func (n *Node) SetOffer(offer admin.Offer) error {
 	return noDeal(network.SetOffer(p2p.Offer(offer)))
 }
 
-// Propose implements admin.Trader.
-func (n *Node) Propose(ctx context.Context, peer string, proposal admin.Proposal) (admin.Agreement, error) {
+// Propose implements api.Trader.
+func (n *Node) Propose(ctx context.Context, peer string, proposal api.Proposal) (api.Agreement, error) {
 	b, lender, err := n.findLender(ctx, peer)
 	if err != nil {
-		return admin.Agreement{}, err
+		return api.Agreement{}, err
 	}
 	n.tryNotes(ctx) // The ledger is of no use to recover without the peer.
 	if err = b.Propose(ctx, lender, p2p.Proposal(proposal)); err == nil {
@@ -278,25 +278,25 @@ func (n *Node) Propose(ctx context.Context, peer string, proposal admin.Proposal
 	return n.outcome(lender, err)
 }
 
-func (n *Node) outcome(lender p2p.Peer, err error) (admin.Agreement, error) {
+func (n *Node) outcome(lender p2p.Peer, err error) (api.Agreement, error) {
 	if err != nil {
-		return admin.Agreement{}, noDeal(err)
+		return api.Agreement{}, noDeal(err)
 	}
 	a, err := n.findBorrowed(lender.Name)
 	return n.describeAgreement(a), err
 }
 
-// EndAgreement implements admin.Trader.
-func (n *Node) EndAgreement(ctx context.Context, name string) (admin.Agreement, error) {
+// EndAgreement implements api.Trader.
+func (n *Node) EndAgreement(ctx context.Context, name string) (api.Agreement, error) {
 	a, err := n.findBorrowed(name)
 	if err != nil {
-		return admin.Agreement{}, err
+		return api.Agreement{}, err
 	}
 	return n.outcome(a.Peers[0], n.borrowing().End(ctx, a.Peers[0]))
 }
 
-// Settle implements admin.Trader. Of all agreements, one that fails has a Warning.
-func (n *Node) Settle(ctx context.Context, name string) ([]admin.Agreement, error) {
+// Settle implements api.Trader. Of all agreements, one that fails has a Warning.
+func (n *Node) Settle(ctx context.Context, name string) ([]api.Agreement, error) {
 	n.askLenders(ctx) // It finds a ledger that was never saved here.
 	if name != "" {
 		a, err := n.findBorrowed(name)
@@ -304,10 +304,10 @@ func (n *Node) Settle(ctx context.Context, name string) ([]admin.Agreement, erro
 			return nil, err
 		}
 		settled, err := n.outcome(a.Peers[0], n.borrowing().Settle(ctx, a.Peers[0]))
-		return []admin.Agreement{settled}, err
+		return []api.Agreement{settled}, err
 	}
 	due := slices.DeleteFunc(n.borrowed(), func(a p2p.Agreement) bool { return a.Peers[0].Owner == "" })
-	all := make([]admin.Agreement, len(due))
+	all := make([]api.Agreement, len(due))
 	parallel.Each(due, func(i int, a p2p.Agreement) {
 		var err error
 		if all[i], err = n.outcome(a.Peers[0], n.borrowing().Settle(ctx, a.Peers[0])); err != nil {
@@ -319,7 +319,7 @@ func (n *Node) Settle(ctx context.Context, name string) ([]admin.Agreement, erro
 	return all, ctx.Err()
 }
 
-// Statement implements admin.Trader.
+// Statement implements api.Trader.
 func (n *Node) Statement(ctx context.Context, name string) (string, error) {
 	n.askLenders(ctx)
 	a, err := findAgreement(slices.Concat(n.borrowed(), n.lent()), name, "")
@@ -329,12 +329,12 @@ func (n *Node) Statement(ctx context.Context, name string) (string, error) {
 	return string(a.Statement()), nil
 }
 
-// Buy implements admin.Trader.
-func (n *Node) Buy(ctx context.Context, order admin.Order) (admin.Purchase, error) {
+// Buy implements api.Trader.
+func (n *Node) Buy(ctx context.Context, order api.Order) (api.Purchase, error) {
 	b := n.borrowing()
 	if b == nil {
-		return admin.Purchase{Receipts: map[string][]byte{}}, nil
+		return api.Purchase{Receipts: map[string][]byte{}}, nil
 	}
 	purchase, err := b.Buy(ctx, order.Author, order.Link, order.Holders, order.Most)
-	return admin.Purchase(purchase), noDeal(err)
+	return api.Purchase(purchase), noDeal(err)
 }

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/internal/backendtest"
 	"github.com/p2cstore/p2cstore/internal/faulty"
 	"github.com/p2cstore/p2cstore/internal/testgateway"
@@ -28,11 +28,11 @@ func TestLenderIsPaidUntilItDropsTheShards(t *testing.T) {
 	s.must(err)
 	lender, err := g.network.Join(ctx, ticket)
 	s.must(err)
-	_, err = g.Propose(ctx, lender.Name, admin.Proposal{Size: 1 << 20, MaxPrice: 7, Epochs: 1000})
+	_, err = g.Propose(ctx, lender.Name, api.Proposal{Size: 1 << 20, MaxPrice: 7, Epochs: 1000})
 	s.must(err)
 	s.put(100_000) // More than the allowance.
 
-	settleUntil := func(what string, holds func(admin.Agreement) bool) (a admin.Agreement) {
+	settleUntil := func(what string, holds func(api.Agreement) bool) (a api.Agreement) {
 		testgateway.Eventually(t, what, func() error {
 			all, err := g.Settle(ctx, lender.Name)
 			if s.must(err); !holds(all[0]) {
@@ -43,14 +43,14 @@ func TestLenderIsPaidUntilItDropsTheShards(t *testing.T) {
 		})
 		return a
 	}
-	paid := settleUntil("a paid epoch", func(a admin.Agreement) bool { return a.EpochsPaid > 0 })
+	paid := settleUntil("a paid epoch", func(a api.Agreement) bool { return a.EpochsPaid > 0 })
 	if paid.Balance != 7*paid.EpochsPaid || paid.EpochsWithheld > 0 {
 		t.Fatalf("%+v", paid)
 	}
 	for _, name := range l.blobs(t, "/data/") {
 		s.must(l.disk.Inner.Put(ctx, name, [][]byte{make([]byte, 200_000)}))
 	}
-	over := settleUntil("the end", func(a admin.Agreement) bool { return a.State == p2p.AgreementOver })
+	over := settleUntil("the end", func(a api.Agreement) bool { return a.State == p2p.AgreementOver })
 	if over.Balance != paid.Balance || over.EpochsWithheld != 3 || len(g.store.Notes(ledgerKind)) != over.Entries {
 		t.Errorf("after %+v came %+v", paid, over)
 	}

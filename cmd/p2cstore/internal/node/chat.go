@@ -3,7 +3,7 @@ package node
 import (
 	"context"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
@@ -11,8 +11,8 @@ import (
 // nudgeBacklog is how many nudges may wait. One more is dropped, and its message comes with the next look at the mirrors.
 const nudgeBacklog = 256
 
-func (n *Node) chat() admin.Chat {
-	return admin.Chat{Key: n.key.Identity(), Nudge: n.nudge, Nudges: n.nudges}
+func (n *Node) chat() api.Chat {
+	return api.Chat{Key: n.key.Identity(), Nudge: n.nudge, Nudges: n.nudges}
 }
 
 func (n *Node) nudge(ctx context.Context, room *safe.Safe) {
@@ -39,7 +39,7 @@ func (n *Node) hearNudge(owner, topic string) {
 	from, err := safe.ParseMemberID(owner)
 	if room, ok := replica.ParseID(topic); ok && err == nil {
 		select {
-		case n.nudges <- admin.Nudge{From: from, Room: room}:
+		case n.nudges <- api.Nudge{From: from, Room: room}:
 		default:
 		}
 	}

@@ -6,12 +6,12 @@ import (
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/doctor"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/replica"
 )
 
-// Diagnose implements admin.Steward.
-func (n *Node) Diagnose(ctx context.Context) []admin.Finding {
+// Diagnose implements api.Steward.
+func (n *Node) Diagnose(ctx context.Context) []api.Finding {
 	s := n.inForce()
 	patient := s.patient()
 	_, patient.ConfigError = s.reread()
@@ -30,7 +30,7 @@ func (n *Node) Diagnose(ctx context.Context) []admin.Finding {
 }
 
 // DiagnoseClosed is Diagnose for a home that has no store yet or, given why, cannot be opened.
-func DiagnoseClosed(ctx context.Context, s Settings, why error) []admin.Finding {
+func DiagnoseClosed(ctx context.Context, s Settings, why error) []api.Finding {
 	patient := s.patient()
 	if patient.StoreError = why; s.HasStore() { // Only a store can tell a backend from an empty mount point.
 		return doctor.Examine(ctx, patient)

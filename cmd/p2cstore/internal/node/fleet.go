@@ -4,49 +4,18 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"net"
-	"net/http"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
 	"github.com/p2cstore/p2cstore/p2p"
 )
 
 const (
-	// probePrefix is where the S3 address has /healthz and /readyz. No bucket can be named "_".
-	probePrefix = "/_"
-
 	removalKind = "removed-peer"
 
 	// foundingPatience is how long a gateway waits for another to begin the log.
 	foundingPatience = 10 * time.Second
 )
-
-// withProbes answers /healthz and /readyz under a prefix. An http.ServeMux would clean and redirect paths.
-func (n *Node) withProbes(prefix string, isProbe func(*http.Request) bool, next http.Handler) http.Handler {
-	probes := map[string]http.HandlerFunc{prefix + "/healthz": admin.Healthz, prefix + "/readyz": admin.Readyz(n.store)}
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if probe := probes[r.URL.Path]; probe != nil && isProbe(r) {
-			probe(w, r)
-		} else {
-			next.ServeHTTP(w, r)
-		}
-	})
-}
-
-// s3Handler leaves the probes' paths alone under a bucket's own host name, where they are keys.
-func (n *Node) s3Handler() http.Handler {
-	return n.withProbes(probePrefix, func(r *http.Request) bool {
-		host := r.Host
-		if name, _, err := net.SplitHostPort(host); err == nil {
-			host = name
-		}
-		host, domain := strings.TrimSuffix(strings.ToLower(host), "."), n.settings.S3Domain
-		return host == domain || !strings.HasSuffix(host, ".localhost") && (domain == "" || !strings.HasSuffix(host, "."+domain))
-	}, n.s3)
-}
 
 // startEmpty begins a log. Of gateways that start together one does, and the others find it.
 func (n *Node) startEmpty(ctx context.Context) error {

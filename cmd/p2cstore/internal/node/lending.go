@@ -7,14 +7,14 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/p2p"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
 const creditInterval = 15 * time.Second
 
-var errNotLending = &admin.Error{
+var errNotLending = &api.Error{
 	Status:  http.StatusConflict,
 	Message: "no node is lending space on this home; start one with `p2cstore lend SIZE` or `p2cstore serve --lend SIZE`",
 }
@@ -44,17 +44,17 @@ func (n *Node) loans() (p2p.Loans, bool) {
 }
 
 // lending returns nil unless the node lends.
-func (n *Node) lending() *admin.Lending {
+func (n *Node) lending() *api.Lending {
 	loans, ok := n.loans()
 	if !ok {
 		return nil
 	}
-	lending := &admin.Lending{
+	lending := &api.Lending{
 		LimitBytes: loans.Limits.Quota, Folder: n.settings.Home.LentDir(), UsedBytes: loans.Used, AllowanceBytes: loans.Allowance,
 		UploadLimit: loans.Limits.Upload, DownloadLimit: loans.Limits.Download,
 	}
 	for _, a := range loans.Accounts {
-		lending.Accounts = append(lending.Accounts, admin.Account{
+		lending.Accounts = append(lending.Accounts, api.Account{
 			ID: a.ID, Owner: a.Owner, Peers: a.Peers, Terms: string(a.Terms),
 			UsedBytes: a.Used, GivenBytes: a.Given, CreditBytes: a.Credit, FailsAudits: a.FailsAudits,
 			LeaseSeconds: int64(a.LeaseLeft.Seconds()), EvictedInSeconds: int64(a.EvictedIn.Seconds()), InDebtSeconds: int64(a.InDebt.Seconds()),
@@ -63,11 +63,11 @@ func (n *Node) lending() *admin.Lending {
 	return lending
 }
 
-// ChangeLending implements admin.Lender.
-func (n *Node) ChangeLending(change admin.LendingChange) (admin.Lending, error) {
+// ChangeLending implements api.Lender.
+func (n *Node) ChangeLending(change api.LendingChange) (api.Lending, error) {
 	network := n.currentNetwork()
 	if network == nil {
-		return admin.Lending{}, errNotLending
+		return api.Lending{}, errNotLending
 	}
 	err := network.ChangeLimits(func(limits *p2p.Limits) {
 		for limit, value := range map[*int64]*int64{
@@ -79,17 +79,17 @@ func (n *Node) ChangeLending(change admin.LendingChange) (admin.Lending, error) 
 		}
 	})
 	if errors.Is(err, p2p.ErrNotLending) {
-		return admin.Lending{}, errNotLending
+		return api.Lending{}, errNotLending
 	} else if err != nil {
-		return admin.Lending{}, &admin.Error{Status: http.StatusBadRequest, Message: err.Error()}
+		return api.Lending{}, &api.Error{Status: http.StatusBadRequest, Message: err.Error()}
 	}
 	return *n.lending(), nil
 }
 
-// Evict implements admin.Lender.
-func (n *Node) Evict(ctx context.Context, account string) (admin.Lending, error) {
+// Evict implements api.Lender.
+func (n *Node) Evict(ctx context.Context, account string) (api.Lending, error) {
 	if _, ok := n.loans(); !ok {
-		return admin.Lending{}, errNotLending
+		return api.Lending{}, errNotLending
 	}
 	err := n.currentNetwork().Evict(ctx, account)
 	return *n.lending(), err

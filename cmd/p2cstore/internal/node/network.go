@@ -11,7 +11,7 @@ import (
 	libp2p "github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/internal/textfile"
 	"github.com/p2cstore/p2cstore/p2p"
 	"github.com/p2cstore/p2cstore/safe"
@@ -72,15 +72,15 @@ func ReplaceKey(settings Settings) (string, error) {
 	return p2p.ReplaceKey(options)
 }
 
-func describePeer(p p2p.PeerStatus) admin.Peer {
-	return admin.Peer{
+func describePeer(p p2p.PeerStatus) api.Peer {
+	return api.Peer{
 		ID: p.ID, Name: p.Name, Alias: p.Alias, Owner: p.Owner, Online: p.Online, Path: p.Path,
 		Lends: p.Lends, Trusted: p.Trusted, Addrs: p.Addrs,
 	}
 }
 
-// RemovePeer implements admin.Node. An alias names no peer, since any can take any.
-func (n *Node) RemovePeer(ctx context.Context, removal admin.Removal) ([]admin.Peer, error) {
+// RemovePeer implements api.Node. An alias names no peer, since any can take any.
+func (n *Node) RemovePeer(ctx context.Context, removal api.Removal) ([]api.Peer, error) {
 	network, wanted := n.currentNetwork(), strings.TrimSpace(removal.Peer)
 	var matches []p2p.PeerStatus
 	if network != nil {
@@ -90,9 +90,9 @@ func (n *Node) RemovePeer(ctx context.Context, removal admin.Removal) ([]admin.P
 		matches = []p2p.PeerStatus{{Peer: p2p.Peer{ID: wanted, Name: wanted}}} // Such as a lost gateway.
 	}
 	if len(matches) == 0 {
-		return nil, &admin.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no peer %.80q; `p2cstore peers` shows the names, and an unknown node takes its id and --node-only", wanted)}
+		return nil, &api.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no peer %.80q; `p2cstore peers` shows the names, and an unknown node takes its id and --node-only", wanted)}
 	} else if len(matches) > 1 {
-		return nil, &admin.Error{Status: http.StatusConflict, Message: "several peers have that name; give an id from `p2cstore peers --json`"}
+		return nil, &api.Error{Status: http.StatusConflict, Message: "several peers have that name; give an id from `p2cstore peers --json`"}
 	}
 	gone := network.Removal(matches[0].Peer, removal.NodeOnly)
 	if !removal.Force {
@@ -111,7 +111,7 @@ func (n *Node) RemovePeer(ctx context.Context, removal admin.Removal) ([]admin.P
 		gone = append(gone, matches[0].Peer)
 	}
 	network.CheckPeers(ctx) // It passes a revocation on.
-	var removed []admin.Peer
+	var removed []api.Peer
 	for _, peer := range gone {
 		removed = append(removed, describePeer(p2p.PeerStatus{Peer: peer}))
 	}
@@ -122,7 +122,7 @@ func (n *Node) RemovePeer(ctx context.Context, removal admin.Removal) ([]admin.P
 func (n *Node) checkDrained(ctx context.Context, peers []p2p.Peer) error {
 	if n.store == nil {
 		if n.settings.Home.HasIndex() && slices.ContainsFunc(peers, func(p p2p.Peer) bool { return p.Lends }) {
-			return &admin.Error{Status: http.StatusConflict, Message: "the peer may hold shards of this home's files; stop `lend` and try again, or pass --force"}
+			return &api.Error{Status: http.StatusConflict, Message: "the peer may hold shards of this home's files; stop `lend` and try again, or pass --force"}
 		}
 		return nil
 	}
@@ -133,7 +133,7 @@ func (n *Node) checkDrained(ctx context.Context, peers []p2p.Peer) error {
 	for _, backend := range status.Backends {
 		if backend.Kind == peerKind && backend.ID != "" && !backend.Drained &&
 			slices.ContainsFunc(peers, func(p p2p.Peer) bool { return backend.Location == p.FirstID || backend.Location == p.ID }) {
-			return &admin.Error{Status: http.StatusConflict, Message: fmt.Sprintf(
+			return &api.Error{Status: http.StatusConflict, Message: fmt.Sprintf(
 				"%s is in use as a backend; move its shards with `p2cstore backend drain %[1]s` first, or cut it off now with --force", backend.Name)}
 		}
 	}

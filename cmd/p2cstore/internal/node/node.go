@@ -21,11 +21,8 @@ import (
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/links"
-	"github.com/p2cstore/p2cstore/gateway/admin"
-	"github.com/p2cstore/p2cstore/gateway/content"
-	"github.com/p2cstore/p2cstore/gateway/content/names"
-	"github.com/p2cstore/p2cstore/gateway/keys"
-	"github.com/p2cstore/p2cstore/gateway/s3"
+	"github.com/p2cstore/p2cstore/gateway"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/p2p"
 	"github.com/p2cstore/p2cstore/safe"
 )
@@ -34,12 +31,9 @@ import (
 type Node struct {
 	key    safe.RecoveryKey
 	logger *slog.Logger
-	// store, ring, names and s3 are nil if the node only lends.
+	// store is nil if the node only lends.
 	store   *safe.Store
-	ring    *keys.Ring
-	names   *names.Book
-	s3      *s3.Handler
-	content *content.Handler
+	gateway *gateway.Gateway
 	// publisher is nil if the node only lends.
 	publisher *links.Publisher
 	mirrors   *connector
@@ -47,7 +41,7 @@ type Node struct {
 	opened atomic.Pointer[safe.Store]
 	// peersChanged wakes the goroutine that tends the peers.
 	peersChanged chan struct{}
-	nudges       chan admin.Nudge
+	nudges       chan api.Nudge
 	// catchingUp makes a second caller wait until new lenders are usable.
 	catchingUp sync.Mutex
 
@@ -96,9 +90,10 @@ func Open(ctx context.Context, settings Settings, logger *slog.Logger) (*Node, e
 	}
 	n := &Node{key: key, logger: logger, settings: settings, peersChanged: make(chan struct{}, 1), attached: map[string]bool{}, noted: map[[2]string]string{}}
 	n.mirrors = &connector{config: settings.Config, hostKeysDir: settings.Home.HostKeysDir(), visit: n.visit, drivers: map[string]backends.Backend{}}
-	n.nudges = make(chan admin.Nudge, nudgeBacklog)
+	n.nudges = make(chan api.Nudge, nudgeBacklog)
 	again := false
 	if settings.LendOnly {
+		n.gateway = gateway.New(gateway.Options{Logger: logger})
 		if err = n.remember(safe.Status{}); err == nil {
 			err = n.goOnline(ctx)
 		}
@@ -166,15 +161,8 @@ func (n *Node) openStore(ctx context.Context) error {
 	}
 	n.publisher = n.newPublisher()
 	access, secret := n.rootCredentials()
-	n.ring = keys.New(n.store, access, secret)
-	n.names = names.Open(n.store, n.key.Identity(), n.logger)
-	domains := []string{"localhost"}
-	if s.S3Domain != "" {
-		domains = append(domains, s.S3Domain)
-	}
-	n.s3 = s3.New(n.store, n.ring, s3.Options{MaxRequests: s.MaxRequests, Logger: n.logger, Domains: domains})
-	n.content = content.New(content.Options{
-		Library: content.Open(n.store), Names: n.names, Keys: n.ring, Owner: n.Owner(), MaxRequests: s.MaxRequests, Logger: n.logger,
+	n.gateway = gateway.New(gateway.Options{
+		Store: n.store, Key: n.key, AccessKey: access, SecretKey: secret, Domain: s.S3Domain, MaxRequests: s.MaxRequests, Logger: n.logger,
 	})
 	return nil
 }
@@ -207,12 +195,12 @@ func (n *Node) rootCredentials() (access, secret string) {
 }
 
 // RootKey returns the root S3 key, with its secret unless the user gave that.
-func (n *Node) RootKey() admin.Key {
+func (n *Node) RootKey() api.Key {
 	access, secret := n.rootCredentials()
 	if n.rootIsGiven() {
 		secret = ""
 	}
-	return admin.Key{Name: keys.Root, AccessKey: access, SecretKey: secret}
+	return api.Key{AccessKey: access, SecretKey: secret}
 }
 
 // Greet returns true the first time that it is called on a home.
@@ -243,21 +231,18 @@ func (n *Node) StartIfEmpty(ctx context.Context) error {
 // AcceptLoss makes a store writable that has reached too few of its mirrors.
 func (n *Node) AcceptLoss(ctx context.Context) error { return n.store.AcceptLoss(ctx) }
 
-func (n *Node) adminHandler(doors *Doors) *admin.Handler {
-	options := admin.Options{
-		Token: doors.Token, Node: n, Steward: n, Live: n.live, Logger: n.logger,
-		Addresses: admin.Addresses{S3: doors.S3.URL(), Admin: doors.Admin.URL(), Content: doors.Content.URL()},
+func (n *Node) adminDoor(doors *Doors) api.Door {
+	host := api.Host{
+		Token: doors.Token, Node: n, Steward: n, Live: n.live,
+		Addresses: api.Addresses{S3: doors.S3.URL(), Admin: doors.Admin.URL(), Content: doors.Content.URL()},
 	}
 	if n.store != nil {
-		options.Store, options.Keys, options.Root = n.store, n.ring, n.RootKey()
-		options.Links, options.Names, options.Chat = n.publisher, n.names, n.chat()
-		options.Sharing = admin.Sharing{PassOn: n.passOn}
-		options.BeforeCollect = n.applyLifecycle
+		host.RootKey, host.Links, host.Chat, host.Sharing = n.RootKey(), n.publisher, n.chat(), api.Sharing{PassOn: n.passOn}
 	}
-	return admin.New(options)
+	return n.gateway.Admin(host)
 }
 
-func (n *Node) live() admin.Live {
+func (n *Node) live() api.Live {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	s := &n.settings
@@ -267,5 +252,5 @@ func (n *Node) live() admin.Live {
 	if certificate := n.doors.leaf(); certificate != nil {
 		hosts = append(hosts, certificate.DNSNames...)
 	}
-	return admin.Live{CollectGrace: s.Care.CollectGrace, Hosts: hosts, Webhook: string(s.Webhook)}
+	return api.Live{CollectGrace: s.Care.CollectGrace, Hosts: hosts, Webhook: string(s.Webhook)}
 }

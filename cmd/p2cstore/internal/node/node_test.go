@@ -11,7 +11,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -57,11 +57,11 @@ func TestServeLetsAnUploadFinish(t *testing.T) {
 	served, added := make(chan error, 1), make(chan error, 1)
 	go func() { served <- n.Serve(ctx, doors) }()
 
-	client := admin.NewClient(doors.Commands.URL(), doors.Token)
+	client := api.NewClient(doors.Commands.URL(), doors.Token)
 	defer client.Close()
 	body, writer := io.Pipe()
 	go func() {
-		_, err := client.Add(t.Context(), "files", "slow", admin.Upload{Size: -1}, body)
+		_, err := client.Add(t.Context(), "files", "slow", api.Upload{Size: -1}, body)
 		added <- err
 	}()
 	await(t, func() bool { return len(n.store.Safes()) > 0 })

@@ -12,7 +12,7 @@ import (
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/backends/local"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/p2p"
 	"github.com/p2cstore/p2cstore/replica"
 )
@@ -26,7 +26,7 @@ const (
 )
 
 // ErrNoAddress is the answer to an invitation from a node that nobody can dial.
-var ErrNoAddress = &admin.Error{
+var ErrNoAddress = &api.Error{
 	Status:  http.StatusBadRequest,
 	Message: "a peer could not reach this node; run it with `p2cstore serve --p2p HOST:PORT`, then invite again",
 }
@@ -184,11 +184,11 @@ func (n *Node) domainOf(peer p2p.Peer) string {
 	return fmt.Sprintf("owner-%.16s", peer.Owner)
 }
 
-// Owner implements admin.Node.
+// Owner implements api.Node.
 func (n *Node) Owner() string { return OwnerID(n.key) }
 
-// Invite implements admin.Node.
-func (n *Node) Invite(_ context.Context, invitation admin.Invitation) (string, error) {
+// Invite implements api.Node.
+func (n *Node) Invite(_ context.Context, invitation api.Invitation) (string, error) {
 	network := n.currentNetwork()
 	if network == nil {
 		return "", ErrNoAddress
@@ -199,13 +199,13 @@ func (n *Node) Invite(_ context.Context, invitation admin.Invitation) (string, e
 	return network.Invite(invitation.ValidFor)
 }
 
-// Peers implements admin.Node. A lender that it lists is in use as a backend.
-func (n *Node) Peers(ctx context.Context) ([]admin.Peer, error) {
+// Peers implements api.Node. A lender that it lists is in use as a backend.
+func (n *Node) Peers(ctx context.Context) ([]api.Peer, error) {
 	network := n.currentNetwork()
 	if network == nil {
 		return nil, nil
 	}
-	var peers []admin.Peer
+	var peers []api.Peer
 	for _, peer := range network.CheckPeers(ctx) {
 		peers = append(peers, describePeer(peer))
 	}

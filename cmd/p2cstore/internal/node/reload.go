@@ -89,8 +89,7 @@ func (n *Node) putInForce(ctx context.Context, next Settings, meant func(config.
 		if err := n.store.Tune(next.tuning()); err != nil {
 			return err
 		}
-		n.s3.SetMaxRequests(next.MaxRequests)
-		n.content.SetMaxRequests(next.MaxRequests)
+		n.gateway.SetMaxRequests(next.MaxRequests)
 	}
 	n.changeLimits(next.Config, meant)
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -22,11 +22,11 @@ func TestAConfigFileThatIsGoneIsNotAnEmptyOne(t *testing.T) {
 	must(t, err)
 	defer func() { must(t, n.Close()) }()
 	must(t, n.reload(t.Context()))
-	_, err = n.ChangeConfig(t.Context(), []admin.Setting{{Key: "care.collect_grace", Value: "1000h"}})
+	_, err = n.ChangeConfig(t.Context(), []api.Setting{{Key: "care.collect_grace", Value: "1000h"}})
 	must(t, err)
 
 	must(t, os.Remove(h.ConfigFile()))
-	_, patchErr := n.ChangeConfig(t.Context(), []admin.Setting{{Key: "cache.size", Value: "0"}})
+	_, patchErr := n.ChangeConfig(t.Context(), []api.Setting{{Key: "cache.size", Value: "0"}})
 	for _, err := range []error{n.reload(t.Context()), patchErr} {
 		if err == nil || !strings.Contains(err.Error(), "is gone") {
 			t.Errorf("got %v", err)

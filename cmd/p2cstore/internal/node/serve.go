@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 const (
@@ -31,14 +31,14 @@ func (n *Node) Serve(ctx context.Context, doors *Doors) error {
 	n.doors = doors
 	n.mu.Unlock()
 	n.serving.Store(true)
-	api := n.adminHandler(doors)
-	s3, content := api.Measure("s3", n.s3Handler()), api.Measure("content", n.contentHandler())
+	admin := n.adminDoor(doors)
+	s3, content := admin.Measure("s3", n.gateway.S3()), admin.Measure("content", n.gateway.Content())
 	group, ctx := errgroup.WithContext(ctx)
 	if door := doors.Content; door != nil && door.packets != nil {
 		content = advertiseHTTP3(content)
 		group.Go(func() error { return n.answerHTTP3(ctx, door, content) })
 	}
-	for door, handler := range map[*Door]http.Handler{doors.S3: s3, doors.Admin: api, doors.Content: content, doors.Commands: api.ForCommands()} {
+	for door, handler := range map[*Door]http.Handler{doors.S3: s3, doors.Admin: admin, doors.Content: content, doors.Commands: admin.ForCommands()} {
 		if door != nil {
 			group.Go(func() error { return n.answer(ctx, door, handler, drainTimeout) })
 		}
@@ -48,9 +48,9 @@ func (n *Node) Serve(ctx context.Context, doors *Doors) error {
 	group.Go(func() error { return n.passTickets(ctx) })
 	care.Go(func() { n.tendCredit(ctx) })
 	care.Go(func() { n.tendNotes(ctx) })
-	care.Go(func() { n.tendSettings(ctx, doors.Reload, api.Announce) })
+	care.Go(func() { n.tendSettings(ctx, doors.Reload, admin.Announce) })
 	if n.store != nil {
-		care.Go(func() { api.Run(ctx) })
+		care.Go(func() { admin.Run(ctx) })
 		care.Go(func() { n.store.Run(ctx) })
 		care.Go(func() { n.publisher.Run(ctx) })
 		care.Go(func() { n.tendLifecycle(ctx) })
@@ -60,15 +60,15 @@ func (n *Node) Serve(ctx context.Context, doors *Doors) error {
 }
 
 // WithClient serves the API to this process alone, while use runs.
-func (n *Node) WithClient(ctx context.Context, use func(*admin.Client) error) error {
+func (n *Node) WithClient(ctx context.Context, use func(*api.Client) error) error {
 	doors, err := listenForCommands(ctx)
 	if err != nil {
 		return err
 	}
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	served := make(chan error, 1)
-	go func() { served <- n.answer(ctx, doors.Commands, n.adminHandler(doors).ForCommands(), 0) }()
-	client := admin.NewClient(doors.Commands.URL(), doors.Token)
+	go func() { served <- n.answer(ctx, doors.Commands, n.adminDoor(doors).ForCommands(), 0) }()
+	client := api.NewClient(doors.Commands.URL(), doors.Token)
 	err = use(client)
 	client.Close()
 	stop()
@@ -113,8 +113,6 @@ func (n *Node) answer(ctx context.Context, door *Door, handler http.Handler, dra
 	return err
 }
 
-func (n *Node) applyLifecycle(ctx context.Context) error { return n.s3.ApplyLifecycle(ctx, time.Now()) }
-
 func (n *Node) tendLifecycle(ctx context.Context) {
 	// The first pass comes early, for a gateway that never runs for long.
 	for wait := time.Minute; ; wait = lifecycleInterval {
@@ -126,7 +124,7 @@ func (n *Node) tendLifecycle(ctx context.Context) {
 		if !n.store.OnDuty("lifecycle") {
 			continue
 		}
-		if err := n.applyLifecycle(ctx); err != nil && ctx.Err() == nil {
+		if err := n.gateway.ApplyLifecycle(ctx); err != nil && ctx.Err() == nil {
 			n.logger.Warn("lifecycle rules were not all applied", "error", err)
 		}
 	}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/disk"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
@@ -21,8 +21,8 @@ type frozenNames struct {
 	noneAt time.Time // when there last were none
 }
 
-// Status implements admin.Node. It also forgets the arguments that are no more.
-func (n *Node) Status(ctx context.Context) (admin.Status, error) {
+// Status implements api.Node. It also forgets the arguments that are no more.
+func (n *Node) Status(ctx context.Context) (api.Status, error) {
 	return n.describe(ctx, 0, func(ctx context.Context) (safe.Status, error) {
 		status, err := n.survey(ctx)
 		n.creditHoldings(status)
@@ -31,18 +31,18 @@ func (n *Node) Status(ctx context.Context) (admin.Status, error) {
 	})
 }
 
-// KnownStatus implements admin.Node.
-func (n *Node) KnownStatus(ctx context.Context) (admin.Status, error) {
+// KnownStatus implements api.Node.
+func (n *Node) KnownStatus(ctx context.Context) (api.Status, error) {
 	return n.describe(ctx, time.Minute, func(ctx context.Context) (safe.Status, error) { return n.store.KnownStatus(ctx) })
 }
 
-func (n *Node) describe(ctx context.Context, maxAge time.Duration, ask func(context.Context) (safe.Status, error)) (status admin.Status, err error) {
-	status = admin.Status{Owner: n.Owner(), Lending: n.lending(), LendOnly: n.store == nil, KeySaved: n.settings.Home.KeySaved()}
+func (n *Node) describe(ctx context.Context, maxAge time.Duration, ask func(context.Context) (safe.Status, error)) (status api.Status, err error) {
+	status = api.Status{Owner: n.Owner(), Lending: n.lending(), LendOnly: n.store == nil, KeySaved: n.settings.Home.KeySaved()}
 	if status.LendOnly {
 		return status, nil
 	}
-	if status.Index.Engine = admin.SQLite; n.settings.Index.Shared() {
-		status.Index = admin.Index{Engine: admin.PostgreSQL, Location: n.settings.Index.Location}
+	if status.Index.Engine = api.SQLite; n.settings.Index.Shared() {
+		status.Index = api.Index{Engine: api.PostgreSQL, Location: n.settings.Index.Location}
 	}
 	status.Status, err = ask(ctx)
 	status.Lending, status.Warnings, status.OnOneDisk = n.lending(), n.warnings(status.Status), onOneDisk(status.Status)
@@ -55,13 +55,13 @@ func (n *Node) describe(ctx context.Context, maxAge time.Duration, ask func(cont
 }
 
 // reportForks makes each frozen name a problem of the status.
-func (n *Node) reportForks(ctx context.Context, maxAge time.Duration, status *admin.Status) error {
+func (n *Node) reportForks(ctx context.Context, maxAge time.Duration, status *api.Status) error {
 	n.frozen.mu.Lock()
 	defer n.frozen.mu.Unlock()
 	if time.Since(n.frozen.noneAt) < maxAge {
 		return nil
 	}
-	frozen, err := n.names.Frozen(ctx)
+	frozen, err := n.gateway.FrozenNames(ctx)
 	if n.frozen.noneAt = (time.Time{}); err == nil && len(frozen) == 0 {
 		n.frozen.noneAt = time.Now()
 	}

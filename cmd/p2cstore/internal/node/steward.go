@@ -18,25 +18,25 @@ import (
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/doctor"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/config"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/p2p"
 	"github.com/p2cstore/p2cstore/replica"
 )
 
-func refusal(status int, err error) error { return &admin.Error{Status: status, Message: err.Error()} }
+func refusal(status int, err error) error { return &api.Error{Status: status, Message: err.Error()} }
 
-// Config implements admin.Steward.
-func (n *Node) Config() admin.Config {
+// Config implements api.Steward.
+func (n *Node) Config() api.Config {
 	s := n.inForce()
-	shown := admin.Config{File: s.File(), Notes: n.pendingChanges()}
+	shown := api.Config{File: s.File(), Notes: n.pendingChanges()}
 	if loans, ok := n.loans(); ok {
 		s.Lend, s.Lending = loans.Limits.Quota, config.Lending{Upload: loans.Limits.Upload, Download: loans.Limits.Download, Allowance: loans.Limits.Allowance}
 	}
 	for _, t := range config.Tunables() {
-		shown.Settings = append(shown.Settings, admin.Setting{Key: t.Key, Value: t.Show(s.Config), Default: t.Show(config.Default()), Meaning: t.Meaning})
+		shown.Settings = append(shown.Settings, api.Setting{Key: t.Key, Value: t.Show(s.Config), Default: t.Show(config.Default()), Meaning: t.Meaning})
 	}
 	for _, p := range s.Policies {
-		shown.Policies = append(shown.Policies, admin.Policy{
+		shown.Policies = append(shown.Policies, api.Policy{
 			Name: p.Name, Safe: p.Match.Safe, Prefix: p.Match.Prefix, MinSize: p.Match.MinSize, MaxSize: p.Match.MaxSize, Audit: string(p.Audit),
 		})
 	}
@@ -102,8 +102,8 @@ func (s *Settings) saveConfig(content []byte, addsSecret bool) error {
 	return nil
 }
 
-// ChangeConfig implements admin.Steward. Edits that were made to the file by hand are kept, and wait for a reload.
-func (n *Node) ChangeConfig(ctx context.Context, changes []admin.Setting) (admin.Config, error) {
+// ChangeConfig implements api.Steward. Edits that were made to the file by hand are kept, and wait for a reload.
+func (n *Node) ChangeConfig(ctx context.Context, changes []api.Setting) (api.Config, error) {
 	n.changing.Lock()
 	defer n.changing.Unlock()
 	next := n.inForce()
@@ -125,7 +125,7 @@ func (n *Node) ChangeConfig(ctx context.Context, changes []admin.Setting) (admin
 		return nil
 	})
 	if err != nil {
-		return admin.Config{}, err
+		return api.Config{}, err
 	}
 	var notes []string
 	for _, t := range changed {
@@ -134,10 +134,10 @@ func (n *Node) ChangeConfig(ctx context.Context, changes []admin.Setting) (admin
 		}
 	}
 	if err := next.saveConfig(revised.draft.Bytes(), revised.file.Webhook != "" && changed["webhook"].Key != ""); err != nil {
-		return admin.Config{}, err
+		return api.Config{}, err
 	}
 	if err := n.putInForce(ctx, next, func(t config.Tunable) bool { return changed[t.Key].Key != "" }); err != nil {
-		return admin.Config{}, err
+		return api.Config{}, err
 	}
 	n.notePending(revised.atNextStart)
 	shown := n.Config()
@@ -146,7 +146,7 @@ func (n *Node) ChangeConfig(ctx context.Context, changes []admin.Setting) (admin
 }
 
 // tryBackend returns the config file with a backend added, once that has passed its test.
-func (n *Node) tryBackend(ctx context.Context, given admin.NewBackend) (revision, config.Backend, error) {
+func (n *Node) tryBackend(ctx context.Context, given api.NewBackend) (revision, config.Backend, error) {
 	s := n.inForce()
 	revised, err := s.revise(func(draft *config.Draft) error {
 		draft.AddBackend(config.BackendEntry{
@@ -191,14 +191,14 @@ func checkDirectly(ctx context.Context, b config.Backend) error {
 	return backends.Check(ctx, hardened, "check-"+replica.NewID().String())
 }
 
-// TestBackend implements admin.Steward.
-func (n *Node) TestBackend(ctx context.Context, given admin.NewBackend) error {
+// TestBackend implements api.Steward.
+func (n *Node) TestBackend(ctx context.Context, given api.NewBackend) error {
 	_, _, err := n.tryBackend(ctx, given)
 	return err
 }
 
-// AddBackend implements admin.Steward.
-func (n *Node) AddBackend(ctx context.Context, given admin.NewBackend) (string, error) {
+// AddBackend implements api.Steward.
+func (n *Node) AddBackend(ctx context.Context, given api.NewBackend) (string, error) {
 	if n.settings.Index.Shared() {
 		return "", refusal(http.StatusConflict, errors.New("every gateway of a fleet needs the backend; add it to each one's config file, and send each a SIGHUP"))
 	}
@@ -216,15 +216,15 @@ func (n *Node) AddBackend(ctx context.Context, given admin.NewBackend) (string, 
 	return added.Name, n.putInForce(context.WithoutCancel(ctx), next, func(config.Tunable) bool { return false })
 }
 
-// RecoveryKey implements admin.Steward. Once the key is saved, a stolen login no longer yields it.
-func (n *Node) RecoveryKey() admin.RecoveryKey {
+// RecoveryKey implements api.Steward. Once the key is saved, a stolen login no longer yields it.
+func (n *Node) RecoveryKey() api.RecoveryKey {
 	h := n.settings.Home
-	key := admin.RecoveryKey{Path: h.KeyFile(), Saved: h.KeySaved()}
+	key := api.RecoveryKey{Path: h.KeyFile(), Saved: h.KeySaved()}
 	if !key.Saved {
 		key.Text = n.key.Text()
 	}
 	return key
 }
 
-// MarkKeySaved implements admin.Steward.
+// MarkKeySaved implements api.Steward.
 func (n *Node) MarkKeySaved() error { return n.settings.Home.MarkKeySaved() }

@@ -12,7 +12,7 @@ import (
 	"testing/iotest"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 func must(t *testing.T, err error) {
@@ -87,10 +87,10 @@ func TestASpoolIsEncrypted(t *testing.T) {
 func TestAFileThatShrinksIsAnError(t *testing.T) {
 	source := Source{Path: filepath.Join(t.TempDir(), "log"), Name: "log", Size: 1 << 20}
 	must(t, os.WriteFile(source.Path, make([]byte, source.Size), 0o600))
-	uploader := Uploader{Progress: new(ui.Console).Progress(0), Send: func(_ context.Context, _ string, _ admin.Upload, body io.Reader) (admin.Stored, error) {
+	uploader := Uploader{Progress: new(ui.Console).Progress(0), Send: func(_ context.Context, _ string, _ api.Upload, body io.Reader) (api.Stored, error) {
 		must(t, os.Truncate(source.Path, 10))
 		_, err := io.Copy(io.Discard, body)
-		return admin.Stored{}, err
+		return api.Stored{}, err
 	}}
 	if _, err := uploader.one(t.Context(), source); err == nil || !strings.Contains(err.Error(), "shrank") {
 		t.Fatal(err)

@@ -15,7 +15,7 @@ import (
 	"sync/atomic"
 
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/ui"
-	"github.com/p2cstore/p2cstore/gateway/admin"
+	"github.com/p2cstore/p2cstore/internal/api"
 )
 
 const (
@@ -26,7 +26,7 @@ const (
 )
 
 // A Send is the request that carries an upload.
-type Send func(ctx context.Context, name string, upload admin.Upload, body io.Reader) (admin.Stored, error)
+type Send func(ctx context.Context, name string, upload api.Upload, body io.Reader) (api.Stored, error)
 
 // An Uploader sends sources.
 type Uploader struct {
@@ -49,10 +49,10 @@ func Total(sources []Source) int64 {
 
 // All uploads several sources at a time, so that they share commits, and
 // reports on them in order. It starts no more once report returns false.
-func (u Uploader) All(ctx context.Context, sources []Source, report func(Source, admin.Stored, error) bool) {
+func (u Uploader) All(ctx context.Context, sources []Source, report func(Source, api.Stored, error) bool) {
 	type job struct {
 		source Source
-		stored admin.Stored
+		stored api.Stored
 		err    error
 		done   chan struct{}
 	}
@@ -89,16 +89,16 @@ func (u Uploader) All(ctx context.Context, sources []Source, report func(Source,
 	}
 }
 
-func (u Uploader) one(ctx context.Context, source Source) (admin.Stored, error) {
+func (u Uploader) one(ctx context.Context, source Source) (api.Stored, error) {
 	known, err := u.digest(ctx, source)
 	if err != nil {
-		return admin.Stored{}, err
+		return api.Stored{}, err
 	}
 	name := cmp.Or(source.Name, known.sha256)
 	u.Progress.Label("storing " + path.Base(name))
 	for attempt := 1; ; attempt++ {
 		stored, err := u.send(ctx, source, name, known)
-		var refusal *admin.Error
+		var refusal *api.Error
 		if known.size < 0 || attempt == attempts || !errors.As(err, &refusal) || refusal.Status != http.StatusConflict {
 			return stored, err
 		}
@@ -143,16 +143,16 @@ func measure(ctx context.Context, content io.Reader, progress io.Writer) (digest
 	return digest{size: size, sha256: hex.EncodeToString(hash.Sum(nil))}, err
 }
 
-func (u Uploader) send(ctx context.Context, source Source, name string, known digest) (admin.Stored, error) {
+func (u Uploader) send(ctx context.Context, source Source, name string, known digest) (api.Stored, error) {
 	content, err := source.open(ctx, u.Stdin)
 	if err != nil {
-		return admin.Stored{}, err
+		return api.Stored{}, err
 	}
 	defer content.Close()
 	local := &watched{ctx: ctx, source: content, left: known.size}
 	body := bufio.NewReader(local)
 	head, _ := body.Peek(sniffLength) // local repeats its error.
-	stored, err := u.Send(ctx, name, admin.Upload{
+	stored, err := u.Send(ctx, name, api.Upload{
 		Size: known.size, SHA256: known.sha256,
 		ContentType: cmp.Or(mime.TypeByExtension(path.Ext(name)), http.DetectContentType(head)),
 	}, io.TeeReader(body, u.Progress))
