@@ -22,11 +22,11 @@ const (
 	maxForwardings = 64
 )
 
-// AskForwarding returns what Options.Forwarding has for this owner at the peers
-// that are online, and at some addresses that end in /p2p/ID. Those need not
-// admit this owner. The notes are their word, and for the caller to check.
-func (n *Node) AskForwarding(ctx context.Context, addresses []string) [][]byte {
-	asked := map[peer.ID][]string{}
+// AskForwarding returns what Options.Forwarding has for this owner at some
+// addresses that end in /p2p/ID, which need not admit this owner, and at the other
+// peers that are online. The notes are their word, and for the caller to check.
+func (n *Node) AskForwarding(ctx context.Context, addresses []string) (named, others [][]byte) {
+	asked, isNamed := map[peer.ID][]string{}, map[peer.ID]bool{}
 	for id := range n.records() {
 		if n.host.Connected(id) {
 			asked[id] = n.addrsOf(id)
@@ -34,13 +34,20 @@ func (n *Node) AskForwarding(ctx context.Context, addresses []string) [][]byte {
 	}
 	for _, address := range addresses {
 		if to, ok := parseContact(address); ok && to.ID != n.host.ID() {
-			asked[to.ID] = mergeAddrs(asked[to.ID], to.Addrs)
+			asked[to.ID], isNamed[to.ID] = mergeAddrs(asked[to.ID], to.Addrs), true
 		}
 	}
 	ids := slices.Collect(maps.Keys(asked))
 	notes := make([][][]byte, len(ids))
 	parallel.Each(ids, func(i int, id peer.ID) { notes[i] = n.askOne(ctx, link.Contact{ID: id, Addrs: asked[id]}) })
-	return slices.Concat(notes...)
+	for i, id := range ids {
+		if isNamed[id] {
+			named = append(named, notes[i]...)
+		} else {
+			others = append(others, notes[i]...)
+		}
+	}
+	return named, others
 }
 
 func (n *Node) askOne(ctx context.Context, to link.Contact) (notes [][]byte) {

@@ -127,6 +127,10 @@ func (p *Pool) Remember(records ...BackendRecord) {
 	p.update(func() {
 		for _, record := range records {
 			p.records[record.ID] = record
+			if standing := p.standings[record.ID]; standing.GivenUp && record.Service != InService {
+				standing.GivenUp = false // The log says it now, and may take it back.
+				p.standings[record.ID] = standing
+			}
 		}
 	})
 }

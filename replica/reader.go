@@ -50,6 +50,17 @@ func (s *Store) NewReader(ctx context.Context, safe ID, extents []Extent) *Reade
 	return &Reader{store: s, ctx: ctx, cancel: cancel, safe: safe, unplanned: slices.Clone(extents)}
 }
 
+// ReadThrough fails unless the backends themselves, and not the cache, can give some pinned extents.
+func (s *Store) ReadThrough(ctx context.Context, safe ID, extents []Extent) error {
+	r := s.NewReader(context.WithValue(ctx, pastCache{}, true), safe, extents)
+	defer r.Close()
+	_, err := io.Copy(io.Discard, r)
+	return err
+}
+
+// pastCache is the context key of a read that the cache must not answer.
+type pastCache struct{}
+
 // Read returns only bytes that match their shard's root.
 func (r *Reader) Read(p []byte) (int, error) {
 	if err := r.fill(); err != nil {

@@ -17,7 +17,7 @@ var errWrongBytes = pos.ErrWrong
 // range must be whole leaves.
 func (s *Store) readShard(ctx context.Context, m *member, shard HeldShard, offset, length int64) ([]byte, error) {
 	buffer := s.buffers.Get(length)
-	if m.Kind != kindLocal && s.readCached(shard, offset, buffer) {
+	if m.Kind != kindLocal && ctx.Value(pastCache{}) == nil && s.readCached(shard, offset, buffer) {
 		return buffer, nil
 	}
 	if m.backend == nil || !m.online() && !errors.Is(m.problem, errNoMarker) {

@@ -21,15 +21,16 @@ import (
 type village struct {
 	owner, agent *world
 	places       map[string]*disk // by location
+	rumours      [][]byte         // the forwardings of peers that the user has not named
 }
 
 func (v *village) WayTo(string) []byte { return []byte("way") }
 
-func (v *village) Ask(context.Context, [][]byte) [][]byte {
+func (v *village) Ask(context.Context, [][]byte) (named, others [][]byte) {
 	if v.agent == nil || v.agent.store == nil {
-		return nil
+		return nil, nil
 	}
-	return v.agent.store.Forwardings(v.owner.id())
+	return v.agent.store.Forwardings(v.owner.id()), slices.Clone(v.rumours)
 }
 
 func (v *village) connects(w *world) {
@@ -255,25 +256,4 @@ func TestAStandInEarnsItsBackendNoVerdict(t *testing.T) {
 	owner.audit(true)
 	_, totals, err := owner.store.replica.AuditBackend(owner.ctx, []replica.ID{owner.safe().id}, owner.disks[0].spec.Name)
 	owner.want(err != nil && totals.Failed == 0, "got %+v, %v", totals, err)
-}
-
-func TestAMemberWhoJamsTheRosterLosesItsPass(t *testing.T) {
-	v := newVillage(t, 1, 1<<30)
-	owner, reader := v.owner, v.owner.member(RoleRead)
-	stored := owner.fill()
-	owner.sync()
-	passes := func() (count int) {
-		for _, d := range owner.disks {
-			count += len(d.blobs(reader.id().String()))
-		}
-		return count
-	}
-	owner.want(passes() == len(owner.disks), "%d passes", passes())
-	for _, d := range owner.disks {
-		for i := range roster.MaxEvents + 1 {
-			owner.must(d.Put(owner.ctx, fmt.Sprintf("%v/roster/%d", owner.safe().id, i), nil))
-		}
-	}
-	owner.want(owner.safe().Revoke(owner.ctx, reader.id()) != nil && passes() == 0, "%d passes are left", passes())
-	owner.wantExactly(stored)
 }

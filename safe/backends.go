@@ -40,6 +40,7 @@ func (s *Store) ResetBackend(ctx context.Context, name string) error {
 		return err
 	}
 	s.replica.Reinstate(backend)
+	s.takeOver()
 	if err := s.Sync(ctx); err != nil {
 		return err
 	}

@@ -31,6 +31,7 @@ const (
 // repairs and collects, and gives way to clients.
 func (s *Store) Run(ctx context.Context) {
 	c := s.newCarer()
+	s.takeOver()
 	s.tended.Store(true)
 	defer s.payMirrors(ctx)
 	if fleet := s.db.Fleet(); fleet != nil && s.host == nil {

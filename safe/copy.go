@@ -50,8 +50,8 @@ func (s *Safe) allUnder(ctx context.Context, extents []replica.Extent, policy st
 const twinCandidates = 4
 
 // findTwin looks for content with that hash, and stages it instead of any
-// other. Its shards are asked for first: adding a file again must heal it, and
-// not point a new name at a loss that nobody has noticed yet.
+// other. It is read first: adding a file again must heal it, and not point a
+// new name at a loss that nobody has noticed yet.
 func (s *Safe) findTwin(ctx context.Context, staged *staging, name string, sha256 []byte, o PutOptions) ([]record.Slice, bool) {
 	if sha256 == nil || len(o.CustomerKey) > 0 {
 		return nil, false
@@ -68,7 +68,8 @@ func (s *Safe) findTwin(ctx context.Context, staged *staging, name string, sha25
 		}
 		if s.allUnder(ctx, pinned.extents, s.policyFor(name, twin.Info.Size, o.Attributes)) {
 			reports, err := s.locate(ctx, pinned.extents)
-			if err == nil && !slices.ContainsFunc(reports, func(r replica.SegmentReport) bool { return !r.Whole() }) {
+			if err == nil && !slices.ContainsFunc(reports, func(r replica.SegmentReport) bool { return !r.Whole() }) &&
+				s.store.replica.ReadThrough(ctx, s.id, pinned.extents) == nil {
 				staged.contents, staged.releases = pinned.contents, append(staged.releases, pinned.release)
 				return twin.Body.Slices, true
 			}

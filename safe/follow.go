@@ -87,6 +87,7 @@ func (g *group) syncSince(ctx context.Context, o SyncOptions, touches map[replic
 	}
 	if err = g.store.explainRefusal(ctx, err); err != nil {
 		report.Problems = append(report.Problems, err.Error())
+		g.withdrawRemoved(ctx)
 	} else {
 		g.followed.Store(followed)
 		g.upkeepTrouble.Store(new(errors.Join(g.issuePasses(ctx), g.levelStandIns(ctx))))

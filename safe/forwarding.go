@@ -36,9 +36,9 @@ type Network interface {
 	// WayTo returns the Credentials with which others reach the backend of the kind
 	// "peer" at a location, or with "" this node itself.
 	WayTo(location string) []byte
-	// Ask returns the Forwardings that other nodes have for this owner: those at
-	// the ends of ways, and any others that it sees fit to ask.
-	Ask(ctx context.Context, ways [][]byte) [][]byte
+	// Ask returns the Forwardings that other nodes have for this owner. Named are
+	// from those that the user has named, and those at the ends of ways.
+	Ask(ctx context.Context, ways [][]byte) (named, others [][]byte)
 }
 
 // A forwarding is a repair agent's signed list of the stand-ins of one safe.
@@ -206,7 +206,14 @@ func (s *Store) askForwardings(ctx context.Context, routine bool) error {
 			ways = append(ways, f.Way)
 		}
 	}
-	news, err := s.takeForwardings(ctx, s.options.Network.Ask(ctx, ways)...)
+	// One that no roster can judge yet could displace the real one, so not any peer may bring that.
+	named, others := s.options.Network.Ask(ctx, ways)
+	others = slices.DeleteFunc(others, func(blob []byte) bool {
+		f, _ := openForwarding(blob)
+		_, pending := s.rosterFor(f)
+		return pending
+	})
+	news, err := s.takeForwardings(ctx, append(others, named...)...)
 	if news {
 		s.replica.ProbeStandIns(ctx)
 	}

@@ -185,6 +185,9 @@ func streamOf(term roster.Term) journal.Stream {
 
 // admit is asked before a commit, which must not be sealed under a key that a removed member has.
 func (g *group) admit(ctx context.Context, lane *Safe) error {
+	if err := g.store.beginWriting(ctx); err != nil {
+		return err
+	}
 	if g.alone() {
 		return nil
 	}

@@ -35,11 +35,20 @@ func (c *collection) tidyLane(ctx context.Context, g *group, lane *Safe) error {
 	if g.followed.Load() != g.state.Load() || len(g.report.Load().Problems) > 0 {
 		return nil // It is tried again, and Status has the reason.
 	}
+	unsure := func(about func(journal.Status) bool) bool {
+		return slices.ContainsFunc(g.allLanes(), func(l *Safe) bool { return l.log.Binding().Foreign && about(l.log.Status()) })
+	}
+	if unsure(func(s journal.Status) bool { return s.HeadHides }) {
+		return nil // A failed overwrite must not cost the version that it would have replaced.
+	}
 	commit := func(ctx context.Context, decide journal.Decision) error {
 		return cmp.Or(lane.log.Commit(ctx, decide), g.confirm(ctx, lane))
 	}
-	_, err := dropAll(ctx, lane, commit, c.DryRun, hidden, dropVersion)
-	if err == nil && c.sweep {
+	dropped, err := dropAll(ctx, lane, commit, c.DryRun, hidden, dropVersion)
+	if err == nil && dropped > 0 && !c.DryRun {
+		err = cmp.Or(lane.log.Follow(ctx), g.confirm(ctx, lane))
+	}
+	if err == nil && c.sweep && !unsure(func(s journal.Status) bool { return s.HeadDrops }) {
 		_, err = dropAll(ctx, lane, commit, c.DryRun, func(v index.View, limit int) ([]record.Key, error) { return v.SpentTombstones(ctx, limit) }, dropTombstone)
 	}
 	if err != nil || !c.sweep {

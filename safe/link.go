@@ -75,8 +75,9 @@ type shareRecord struct {
 }
 
 // holds says whether a version is the shared one, or the same bytes again.
-func (r shareRecord) holds(v record.Version) bool {
-	return v.Key.ID == r.Key.ID || !v.Info.DeleteMarker && len(v.Info.KeyCheck) == 0 && bytes.Equal(v.Info.SHA256, r.SHA256)
+// Another member's hash is only its word.
+func (r shareRecord) holds(in *Safe, v record.Version) bool {
+	return v.Key.ID == r.Key.ID || in.owns(v) && !v.Info.DeleteMarker && len(v.Info.KeyCheck) == 0 && bytes.Equal(v.Info.SHA256, r.SHA256)
 }
 
 // A Share lets whoever has its Key read one object, for as long as the object's
@@ -153,7 +154,7 @@ func (s *Safe) Share(ctx context.Context, name string) (_ Share, made bool, _ er
 	}
 	shares = slices.DeleteFunc(shares, func(share Share) bool { return share.Ended })
 	for _, share := range shares {
-		if share.record.Safe == s.id && share.Name == name && share.record.holds(r.version) {
+		if share.record.Safe == s.id && share.Name == name && share.record.holds(s, r.version) {
 			return share, false, nil
 		}
 	}

@@ -159,7 +159,7 @@ func (s *Safe) describe(ctx context.Context, share shareRecord) (manifestBody, e
 	}
 	// Not through find, which would make repair give way as to a client.
 	version, err := read(ctx, s, func(v index.View) (record.Version, error) { return v.Latest(ctx, share.Key.Name) })
-	if errors.Is(err, index.ErrNone) || err == nil && !share.holds(version) {
+	if errors.Is(err, index.ErrNone) || err == nil && !share.holds(s, version) {
 		return body, ErrShareEnded
 	} else if err != nil {
 		return body, err

@@ -167,8 +167,11 @@ func (s *Safe) Revoke(ctx context.Context, id MemberID) error {
 	if g == nil {
 		return fmt.Errorf("%w: %v", ErrNoMember, id)
 	}
-	err := g.setRole(ctx, roster.Change{Member: id})
-	if err != nil { // A member who jams the roster must not keep its way in by that.
+	change := roster.Change{Member: id}
+	err := g.setRole(ctx, change)
+	// A member who jams the roster must not keep its way in by that.
+	if err != nil && g.state.Load().Check(roster.Event{Author: g.store.me, Change: &change}) == nil && g.syncing.takeAsIs(ctx) == nil {
+		defer g.syncing.give()
 		g.withdrawPass(ctx, id)
 	}
 	return err

@@ -545,3 +545,29 @@ func TestAMembersWriteDoesNotEndUpOnADrainedBackend(t *testing.T) {
 	agree(objects{"x": content(1, 50_000)}, a)
 	a.wantHealthy()
 }
+
+func TestAFailedOverwriteByAnotherMemberCostsNothing(t *testing.T) {
+	t.Parallel()
+	a, data := newWorld(t, 6), content(1, 9000)
+	a.put("k", data)
+	b := a.member(RoleAdmin)
+	b.put("first", nil)
+	a.plan(faulty.On(faulty.Put, "/log/", faulty.Fail), 1, 2, 3, 4, 5)
+	b.want(b.tryPut("k", content(2, 9000)) != nil, "the overwrite succeeded")
+	a.up()
+	b.up()
+	a.collect(0)
+	b.put("next", nil)
+	agree(objects{"k": data, "first": nil, "next": nil}, a, b)
+}
+
+func TestAnotherMembersVersionDoesNotKeepALinkAlive(t *testing.T) {
+	t.Parallel()
+	a, data := newWorld(t, 3), content(1, 9000)
+	a.putWith("k", data, PutOptions{HashContent: true})
+	a.share("k")
+	a.member(RoleAdd).putWith("k", data, PutOptions{HashContent: true}) // It could have logged that hash for any bytes.
+	a.sync()
+	_, _, err := a.tryPublish()
+	a.wantError(err, ErrShareEnded)
+}

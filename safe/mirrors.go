@@ -35,6 +35,9 @@ func (s *Safe) prepare(ctx context.Context) error {
 	if err := state.Writable(); err != nil {
 		return err
 	}
+	if err := store.beginWriting(ctx); err != nil {
+		return err
+	}
 	if state.Seq == 0 {
 		store.replica.Revive(ctx)
 		if err := store.settle(ctx); err != nil {

@@ -420,6 +420,12 @@ func TestSameFileIsStoredOnceUnlessTheFirstCopyIsHurt(t *testing.T) {
 	}
 	w.putWith("d", data, PutOptions{Twin: sum[:]})
 	w.wantObject("d", data)
+
+	for _, d := range w.disks {
+		d.rot("/data/")
+	}
+	w.putWith("e", data, PutOptions{Twin: sum[:]})
+	w.wantObject("e", data)
 }
 
 func TestDeletedSafeLeavesNothingAndItsNameIsFree(t *testing.T) {

@@ -98,8 +98,19 @@ func (g *group) issuePasses(ctx context.Context) error {
 	return errors.Join(errs...)
 }
 
-// withdrawPass holds until the roster is next read whole, and shows the member still in it.
+// withdrawRemoved keeps a removed member from keeping its pass by making syncs fail.
+func (g *group) withdrawRemoved(ctx context.Context) {
+	state := g.state.Load()
+	for _, m := range state.Members {
+		if m.Role == "" && g.followed.Load() != state {
+			g.withdrawPass(ctx, m.ID)
+		}
+	}
+}
+
+// withdrawPass holds until the roster is next read whole, and shows the member still in it. It is called with g.syncing held.
 func (g *group) withdrawPass(ctx context.Context, member MemberID) {
+	clear(g.issued)
 	parallel.Each(g.accounts(), func(_ int, a account) {
 		if err := a.Delete(ctx, pass.Name(a.folder.String(), member.String())); err != nil {
 			g.store.log.Warn("a member's pass could not be withdrawn", "backend", a.name, "error", err)
@@ -108,9 +119,17 @@ func (g *group) withdrawPass(ctx context.Context, member MemberID) {
 }
 
 func (g *group) issueOn(ctx context.Context, state *roster.State, a account) error {
+	// Anyone can name this owner as a stand-in's sponsor, but only it can have marked one.
+	ours := true
+	if a.prefix != "" {
+		_, err := a.safe().Stat(ctx, standInMarker)
+		if ours = err == nil; !ours && !errors.Is(err, backends.ErrNotFound) {
+			return err
+		}
+	}
 	wanted := map[string][]byte{}
 	for _, m := range state.Members {
-		if name := pass.Name(a.folder.String(), m.ID.String()); m.Role != "" && m.ID != g.store.me {
+		if name := pass.Name(a.folder.String(), m.ID.String()); ours && m.Role != "" && m.ID != g.store.me {
 			wanted[name] = g.passFor(state, m, a.prefix).Sign(g.store.identity, name)
 		}
 	}

@@ -186,6 +186,26 @@ func (s *Safe) addVersion(ctx context.Context, tx *journal.Tx, v *record.Version
 	return nil
 }
 
+// Replaced returns the versions that a Put of a name would remove now. In a shared safe that can be several.
+func (s *Safe) Replaced(ctx context.Context, name string) ([]Object, error) {
+	if s.Settings().Versioning == VersioningEnabled {
+		return nil, nil
+	}
+	return readTogether(ctx, s, func(v index.View) (replaced []Object, _ error) {
+		nulls, err := v.NullVersions(ctx, name)
+		if err != nil || len(nulls) == 0 {
+			return nil, err
+		}
+		newest, err := v.LatestID(ctx, name)
+		for _, old := range nulls {
+			if !old.Info.DeleteMarker && s.mayDelete(old) == nil {
+				replaced = append(replaced, s.object(old, old.Key.ID == newest))
+			}
+		}
+		return replaced, err
+	})
+}
+
 // nextID follows all of a name's versions, in whichever lane.
 func (s *Safe) nextID(ctx context.Context, tx *journal.Tx, name string) (replica.ID, error) {
 	if s.group.Load() == nil {

@@ -7,8 +7,10 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/p2cstore/p2cstore/internal/faulty"
+	"github.com/p2cstore/p2cstore/replica"
 )
 
 func (w *world) wantReadOnly(reason string) {
@@ -306,4 +308,50 @@ func TestMergedRunsOfManyEpochsAreRecovered(t *testing.T) {
 	stored["last"] = nil
 	w.recover()
 	w.wantExactly(stored)
+}
+
+func TestARehearsedRecoveryWritesNothingWhateverItsSettings(t *testing.T) {
+	t.Parallel()
+	live := newWorld(t, 6, code(3, 3))
+	stored := live.fill()
+	live.putWith("brief", nil, PutOptions{Attributes: Attributes{Expires: time.Now().Add(time.Hour)}})
+	live.quiet()
+	before := live.stored("/log/")
+	spare := &world{t: t, ctx: live.ctx, root: live.root, options: live.options, disks: live.disks}
+	spare.options.Code, spare.options.Now = replica.Code{}, func() time.Time { return time.Now().Add(2 * time.Hour) }
+	spare.recover()
+	defer spare.stop()
+	spare.restart()
+	spare.wantObject("dir/object-3", stored["dir/object-3"])
+	live.want(live.stored("/log/") == before, "the rehearsal has written to the log")
+	live.put("still", nil)
+	live.quiet()
+	live.wantHealthy()
+
+	live.stop()
+	spare.restart()
+	stored["still"], stored["new"] = nil, nil
+	spare.put("new", nil) // The first write catches up on what was left out.
+	spare.wantExactly(stored)
+}
+
+func TestWhatReturnsAfterItsLossWasAcceptedIsSetAside(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, 3)
+	for i := range 4 {
+		w.put(fmt.Sprint(i), content(uint64(i), 9000))
+	}
+	w.quiet()
+	lost := w.entries()[3]
+	away := w.disks[0].blobs(lost)
+	for _, d := range w.disks {
+		d.erase(lost)
+	}
+	w.recover()
+	w.must(w.store.AcceptLoss(w.ctx))
+	w.recover()
+	w.disks[0].write(away)
+	report := w.collect(0)
+	w.want(report.Orphans == 0 && strings.Contains(fmt.Sprint(report.Problems), "fork"), "got %+v", report)
+	w.want(len(w.disks[0].blobs(lost)) == 1, "the entry was deleted")
 }

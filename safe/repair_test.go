@@ -358,3 +358,19 @@ func TestTuneChangesTheRulesOfAnOpenStore(t *testing.T) {
 	o.Rules = []Rule{{Policy: policy("bad", on("any", -1, 3))}}
 	w.want(w.store.Tune(o) != nil && w.store.HasPolicy("keep"), "a bad rule was taken")
 }
+
+func TestAnOldHomeDoesNotDrainAgainWhatWasReset(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, 4, code(2, 1))
+	w.fill()
+	w.must(w.store.DrainBackend(w.ctx, "b0"))
+	w.restart()
+	backup := w.copyHome()
+	w.must(w.store.ResetBackend(w.ctx, "b0"))
+	w.stop()
+	w.options.Dir = backup
+	w.start()
+	w.routine()
+	b := w.status().Backends[0]
+	w.want(b.Name == "b0" && !b.Draining && !b.Drained, "got %+v", b)
+}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/blobs"
 	"github.com/p2cstore/p2cstore/internal/parallel"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
@@ -77,15 +78,9 @@ func (g *group) listRoster(ctx context.Context) []shelf {
 	mirrors := g.online()
 	shelves := make([]shelf, len(mirrors))
 	parallel.Each(mirrors, func(i int, m replica.Mirror) {
-		blobs := map[string]int64{}
-		err := m.List(ctx, g.rosterFolder(), func(info backends.Info) error {
-			if blobs[info.Name] = info.Size; len(blobs) > roster.MaxEvents {
-				return fmt.Errorf("more than %d events", roster.MaxEvents)
-			}
-			return nil
-		})
+		sizes, err := blobs.Sizes(ctx, m, g.rosterFolder(), maxLogBlobs)
 		if err == nil {
-			shelves[i] = shelf{m, blobs}
+			shelves[i] = shelf{m, sizes}
 		} else if ctx.Err() == nil {
 			g.store.log.Warn("a roster could not be listed", "backend", m.Name, "error", err)
 		}
@@ -122,9 +117,12 @@ func (g *group) readRoster(ctx context.Context) error {
 	g.garbage = garbage
 
 	// What is no event here may be a damaged copy of one that is whole on a mirror that is down.
-	allListed := !slices.ContainsFunc(g.state.Load().Mirrors.Set.Mirrors, func(m replica.MirrorRecord) bool {
-		return !slices.ContainsFunc(shelves, func(s shelf) bool { return s.ID == m.ID })
-	})
+	var listed []replica.ID
+	for _, shelf := range shelves {
+		listed = append(listed, shelf.ID)
+	}
+	counted := g.counting(listed)
+	allListed := !slices.ContainsFunc(g.state.Load().Mirrors.Set.Mirrors, func(m replica.MirrorRecord) bool { return !counted(m.ID) })
 	var heard []replica.ID
 	for _, shelf := range shelves {
 		doubtful := slices.ContainsFunc(failed[shelf.ID], func(name string) bool { return !known[name] })
@@ -149,7 +147,7 @@ func (g *group) readRoster(ctx context.Context) error {
 var errNoEvent = errors.New("it is no event of this roster")
 
 func (g *group) fetchEvent(ctx context.Context, from shelf, name string, size int64) (sealedEvent, error) {
-	if size < 0 || size > roster.MaxEventSize {
+	if size <= 0 || size > roster.MaxEventSize {
 		return sealedEvent{}, errNoEvent
 	}
 	blob := make([]byte, size)
@@ -157,7 +155,9 @@ func (g *group) fetchEvent(ctx context.Context, from shelf, name string, size in
 		return sealedEvent{}, err
 	}
 	event, err := g.charter.Open(blob)
-	if !errors.Is(err, roster.ErrNewerFormat) && (err != nil || g.eventName(event.Hash) != name) {
+	// Any reader can sign something of a later format, and must not hold up all writes by that.
+	newer := errors.Is(err, roster.ErrNewerFormat) && g.state.Load().Role(event.Author).AtLeast(RoleAdmin)
+	if !newer && (err != nil || g.eventName(event.Hash) != name) {
 		err = errNoEvent
 	}
 	return sealedEvent{event, blob}, err

@@ -27,8 +27,14 @@ func (g *group) publishOn(ctx context.Context, e roster.Event, set replica.Mirro
 		return err
 	}
 	e, blob := g.charter.Seal(g.store.identity, e)
-	if len(blob) > roster.MaxEventSize || len(g.events) >= roster.MaxEvents {
-		return fmt.Errorf("a roster has at most %d events of %d bytes", roster.MaxEvents, roster.MaxEventSize)
+	signed := 0
+	for _, old := range g.events {
+		if old.Author == g.store.me {
+			signed++
+		}
+	}
+	if len(blob) > roster.MaxEventSize || signed >= roster.MaxEvents {
+		return fmt.Errorf("a member signs at most %d events of %d bytes in a roster", roster.MaxEvents, roster.MaxEventSize)
 	}
 	mirrors := g.online()
 	holders, errs := make([]replica.ID, len(mirrors)), make([]error, len(mirrors))
@@ -87,7 +93,7 @@ func (g *group) keyEvent(change *roster.Change) (roster.Event, error) {
 // tendRoster publishes what the roster is waiting for: keys after changes that
 // crossed, the creator's backends, and a senior's witness.
 func (g *group) tendRoster(ctx context.Context) error {
-	if !g.role().AtLeast(RoleAdd) {
+	if !g.role().AtLeast(RoleAdd) || g.store.onlyReads() {
 		return nil
 	}
 	e, err := g.keyEvent(nil)

@@ -36,6 +36,8 @@ type Store struct {
 	state *Safe
 	// recovering is set if this index was made to continue existing logs.
 	recovering bool
+	// takingOver is set once such a store was asked to write: see onlyReads.
+	takingOver atomic.Bool
 
 	// Only a guest has these, and it has no state.
 	host       *Store

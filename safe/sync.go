@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -17,7 +18,8 @@ import (
 
 // Sync probes the backends, catches up with the logs or recovers from them,
 // marks new backends and deletes what has expired. Backends that are down are
-// no error: see Status.
+// no error: see Status. After a recovery it only reads, until something is
+// written, or Run or Repair is called.
 func (s *Store) Sync(ctx context.Context) error {
 	if s.host == nil && s.state.log.Status().Proven || s.host != nil && s.joined().knowsAll() == nil {
 		s.replica.Probe(ctx)
@@ -30,16 +32,57 @@ func (s *Store) Sync(ctx context.Context) error {
 	if err := s.catchUp(ctx, func(journal.Status) bool { return true }); err != nil {
 		return err
 	}
-	for _, step := range []func(context.Context) error{s.sweepStandIns, s.settle, s.updateAllMirrors, s.announceMirrors, s.expireAll} {
-		if err := step(ctx); err != nil && !passing(err) {
-			return err
-		}
+	steps := []func(context.Context) error{s.sweepStandIns}
+	if !s.onlyReads() {
+		steps = append(steps, s.settle, s.updateAllMirrors, s.announceMirrors, s.expireAll)
+	}
+	if err := runSteps(ctx, steps...); err != nil {
+		return err
 	}
 	s.replica.TimeLinks(ctx, replica.TimeNew, nil)
 	guests := s.allGuests()
 	errs := make([]error, len(guests))
 	parallel.Each(guests, func(i int, guest *Store) { errs[i] = guest.Sync(ctx) })
 	return cmp.Or(ctx.Err(), errors.Join(errs...))
+}
+
+// onlyReads says whether this is a recovery that nobody has asked to write. It may
+// be a rehearsal, and one entry of its own would take the logs from the gateway.
+func (s *Store) onlyReads() bool {
+	if s.host != nil {
+		return s.host.onlyReads()
+	}
+	if !s.recovering || s.takingOver.Load() || s.state.log.Status().Seq == 0 {
+		return false
+	}
+	for _, store := range append([]*Store{s}, s.allGuests()...) {
+		if slices.ContainsFunc(store.withState(), func(lane *Safe) bool { return lane.log.Status().Wrote }) {
+			s.takeOver()
+			return false
+		}
+	}
+	return true
+}
+
+func (s *Store) takeOver() { cmp.Or(s.host, s).takingOver.Store(true) }
+
+// beginWriting does before a recovered store's first write what Sync has left out.
+func (s *Store) beginWriting(ctx context.Context) error {
+	if !s.onlyReads() {
+		return nil
+	}
+	s.takeOver()
+	return runSteps(ctx, s.settle, s.updateAllMirrors, s.expireAll)
+}
+
+// runSteps stops at the first error that is not passing.
+func runSteps(ctx context.Context, steps ...func(context.Context) error) error {
+	for _, step := range steps {
+		if err := step(ctx); err != nil && !passing(err) {
+			return err
+		}
+	}
+	return nil
 }
 
 // passing says whether an error is one that Status shows, and time may mend.
@@ -149,6 +192,7 @@ func (s *Store) announceMirrors(ctx context.Context) error {
 // Writes that only the missing mirrors hold are given up: if those return,
 // their entries are reported and not applied.
 func (s *Store) AcceptLoss(ctx context.Context) error {
+	s.takeOver()
 	s.replica.ProbePatiently(ctx)
 	if s.state.log.Status().Seq == 0 {
 		return errors.New("no log of this owner was found, so there is nothing to continue")

@@ -4,7 +4,7 @@ package api
 // returns it.
 type Error struct {
 	// Status is the HTTP status: 400 for a mistake in the request, 404 for
-	// something absent, 409 for a race that another try may win.
+	// something absent, 409 for a state that is in the way.
 	Status  int    `json:"status"`
 	Message string `json:"error"`
 }

@@ -82,6 +82,9 @@ func DeleteAll(ctx context.Context, b backends.Backend, prefix string, permit fu
 			}
 			return nil
 		})
+		if listErr != nil && !errors.Is(listErr, errEnough) {
+			return listErr // It may have been of another disk.
+		}
 		if err := permit(ctx); err != nil {
 			return err
 		}

@@ -129,6 +129,7 @@ func (b *Book) Import(ctx context.Context, name Name) (Name, error) {
 }
 
 func (b *Book) observe(ctx context.Context, r Record) error {
+	r.Signature = strings.ToLower(r.Signature) // Or anyone could have a known record written again and again.
 	if err := r.Verify(); err != nil {
 		return err
 	}

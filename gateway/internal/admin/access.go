@@ -2,8 +2,6 @@ package admin
 
 import (
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
 	"errors"
 	"net"
 	"net/http"
@@ -14,6 +12,7 @@ import (
 	"time"
 
 	"github.com/p2cstore/p2cstore/gateway/internal/admin/login"
+	"github.com/p2cstore/p2cstore/gateway/internal/buckets"
 	"github.com/p2cstore/p2cstore/gateway/internal/keys"
 	"github.com/p2cstore/p2cstore/internal/api"
 )
@@ -40,12 +39,6 @@ func sessionOf(r *http.Request) string {
 	return session
 }
 
-// sameSecret compares hashes, which hides the length too.
-func sameSecret(got, want string) bool {
-	a, b := sha256.Sum256([]byte(got)), sha256.Sum256([]byte(want))
-	return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && want != ""
-}
-
 func bearerOf(r *http.Request) string {
 	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
 		return token
@@ -66,8 +59,8 @@ func (a *server) ownOriginOnly(next http.Handler) http.Handler {
 		if r.ContentLength != 0 { // A stranger must not hold a connection with a body that never comes.
 			_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(strangerPatience))
 		}
-		switch host := hostName(r.Host); {
-		case !a.isOwnHost(host) && !sameSecret(bearerOf(r), a.Token):
+		switch host := buckets.HostName(r.Host); {
+		case !a.isOwnHost(host) && !keys.SameSecret(bearerOf(r), a.Token):
 			fail(w, refuse(http.StatusMisdirectedRequest, "this gateway is not known as %.100q; use its IP address, or add the name to admin_hosts in config.toml", host))
 		case origins.Check(r) != nil:
 			fail(w, refuse(http.StatusForbidden, "a page of another origin may not use this API"))
@@ -75,13 +68,6 @@ func (a *server) ownOriginOnly(next http.Handler) http.Handler {
 			next.ServeHTTP(w, r)
 		}
 	})
-}
-
-func hostName(authority string) string {
-	if host, _, err := net.SplitHostPort(authority); err == nil {
-		authority = host
-	}
-	return strings.TrimSuffix(strings.ToLower(strings.Trim(authority, "[]")), ".")
 }
 
 func (a *server) isOwnHost(host string) bool {
@@ -98,7 +84,7 @@ func (a *server) checkKey(r *http.Request, accessKey, secretKey string, anyKey b
 	if a.Keys != nil {
 		key, _ = a.Keys.Lookup(accessKey)
 	}
-	err := a.guard.Attempt(remoteOf(r), sameSecret(secretKey, key.SecretKey) && (anyKey || key.Name == keys.Root))
+	err := a.guard.Attempt(remoteOf(r), keys.SameSecret(secretKey, key.SecretKey) && (anyKey || key.Name == keys.Root))
 	switch {
 	case errors.Is(err, login.ErrTooMany):
 		return refuse(http.StatusTooManyRequests, "%v", err)
@@ -115,7 +101,7 @@ func (a *server) authenticate(r *http.Request, anyKey bool) (session string, _ e
 		return "", a.checkKey(r, accessKey, secretKey, anyKey)
 	}
 	switch token := bearerOf(r); {
-	case sameSecret(token, a.Token):
+	case keys.SameSecret(token, a.Token):
 		return "", nil
 	case a.guard.Holds(token):
 		return token, nil
@@ -164,7 +150,7 @@ func (a *server) admitting(route route, next http.Handler) http.Handler {
 
 func (a *server) withToken(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if !sameSecret(bearerOf(r), a.Token) {
+		if !keys.SameSecret(bearerOf(r), a.Token) {
 			turnAway(w, refuse(http.StatusUnauthorized, "the bearer token is missing or wrong"))
 			return
 		}

@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"github.com/p2cstore/p2cstore/backends"
-	"github.com/p2cstore/p2cstore/backends/local"
 	"github.com/p2cstore/p2cstore/internal/api"
+	"github.com/p2cstore/p2cstore/internal/storetest"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
@@ -51,13 +51,8 @@ func serve(t *testing.T, handler http.Handler) *api.Client {
 }
 
 func newFixture(t *testing.T, versioning safe.Versioning) fixture {
-	dir, disk := t.TempDir(), t.TempDir()
-	store, err := safe.Open(t.Context(), safe.Options{Dir: dir, Key: safe.NewRecoveryKey()})
-	must(t, err)
-	t.Cleanup(func() { must(t, store.Close()) })
-	store.Attach(replica.BackendSpec{Name: "disk", Kind: "local", Location: disk, Driver: backends.Harden(local.New(disk), backends.Limits{})})
-	must(t, store.Sync(t.Context()))
-	_, err = store.CreateSafe(t.Context(), "files", safe.Settings{Versioning: versioning})
+	store := storetest.Open(t, safe.NewRecoveryKey(), t.TempDir())
+	_, err := store.CreateSafe(t.Context(), "files", safe.Settings{Versioning: versioning})
 	must(t, err)
 	handler := New(Options{Host: api.Host{Token: "token", Node: loneNode{}}, Store: store})
 	return fixture{t, serve(t, handler), store, handler}
@@ -314,13 +309,11 @@ func TestDeleteByHashUncoversNoOlderVersion(t *testing.T) {
 	f.wantContent(hashOf("old"), "old")
 }
 
-func TestAddRefusesADefaultSafeThatAnAccountOwns(t *testing.T) {
+func TestAddRefusesASafeThatAnAccountOwns(t *testing.T) {
 	f := newFixture(t, safe.Unversioned)
-	must(t, f.files().Configure(t.Context(), func(s *safe.Settings) error {
-		s.Owner = "guest"
-		return nil
-	}))
-	if _, err := f.Add(t.Context(), api.DefaultSafe, "a", api.Upload{Size: -1}, strings.NewReader("x")); err == nil || !strings.Contains(err.Error(), `"guest"`) {
+	_, err := f.store.CreateSafe(t.Context(), "backups", safe.Settings{Owner: "guest"})
+	must(t, err)
+	if _, err := f.Add(t.Context(), "backups", "a", api.Upload{Size: -1}, strings.NewReader("x")); err == nil || !strings.Contains(err.Error(), `"guest"`) {
 		t.Fatalf("got %v", err)
 	}
 }

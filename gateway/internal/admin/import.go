@@ -37,10 +37,6 @@ func (a *server) importObject(r *http.Request) (api.File, error) {
 	if err != nil {
 		return api.File{}, err
 	}
-	// Any account may take a free name first, and could then read and delete all that lands there.
-	if owner := in.Settings().Owner; owner != "" && owner != keys.Root {
-		return api.File{}, refuse(http.StatusForbidden, "the safe %q belongs to the account %q; name another with --safe", in.Name(), owner)
-	}
 	options := safe.PutOptions{Size: given.Size, HashContent: true, Attributes: safe.Attributes{
 		Owner: keys.Root, Headers: given.Headers, Metadata: given.Metadata, Tags: given.Tags, ImportedFrom: given.From,
 	}}

@@ -201,11 +201,11 @@ func (m match) open(ctx context.Context) (*safe.Reader, error) {
 	})
 }
 
-// discard removes exactly the version that was matched.
-func (m match) discard(ctx context.Context) error {
-	_, err := m.in.Delete(ctx, m.object.Name, safe.DeleteOptions{
+// discard removes exactly the version that was matched, and says whether it was the latest by then.
+func (m match) discard(ctx context.Context) (wasLatest bool, _ error) {
+	gone, err := m.in.Delete(ctx, m.object.Name, safe.DeleteOptions{
 		Version: m.object.Version,
 		If:      func(now *safe.Object) error { return unchanged(m.object.Name, &m.object, now) },
 	})
-	return err
+	return gone.Latest, err
 }

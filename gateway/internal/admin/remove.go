@@ -55,8 +55,8 @@ func removeContent(ctx context.Context, matches []match, sum []byte) ([]api.File
 	var removed []api.File
 	for in := matches[0].in; ; {
 		for _, found := range matches {
-			err := found.discard(ctx)
-			if err == nil && found.object.Latest {
+			wasLatest, err := found.discard(ctx)
+			if wasLatest {
 				err = keepHidden(ctx, found)
 			}
 			if err != nil {

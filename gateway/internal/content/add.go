@@ -16,6 +16,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/p2cstore/p2cstore/gateway/internal/buckets"
 	"github.com/p2cstore/p2cstore/gateway/internal/content/unixfs"
 	"github.com/p2cstore/p2cstore/internal/address"
 	"github.com/p2cstore/p2cstore/replica"
@@ -91,6 +92,9 @@ func (c *call) add() (err error) {
 	// Left to itself, the parser takes a body that ends between two parts for a whole one.
 	body := io.MultiReader(pacedBody{c.r.Body, c.w.control}, strings.NewReader("\r\n"), noMore{})
 	if err := a.receive(ctx, multipart.NewReader(body, parameters["boundary"])); err != nil {
+		return err
+	}
+	if err := c.checkKeyHolds(); err != nil {
 		return err
 	}
 	roots, err := a.tree.finish(a.profile, wrap)
@@ -175,6 +179,9 @@ func (a *addition) store(ctx context.Context, item *item, part *multipart.Part) 
 	options := safe.PutOptions{Size: -1, Deduplicate: true}
 	options.Owner = a.caller.AccountID()
 	options.Finish = func(incoming *safe.Object) error {
+		if err := a.checkKeyHolds(); err != nil {
+			return err
+		}
 		// As with Kubo, the type that a part claims counts for nothing.
 		incoming.Headers = map[string]string{contentType: typeOf(*incoming, start)}
 		item.node, item.claim = Node{File: [sha256.Size]byte(incoming.SHA256)}, a.caller.claimOn(Copy{a.in, *incoming})
@@ -191,7 +198,7 @@ func (a *addition) store(ctx context.Context, item *item, part *multipart.Part) 
 // checkIsNew keeps repeated adds from piling up names. A damaged copy does not
 // count, so adding a file again heals it; nor does one that the user stored and may delete.
 func (a *addition) checkIsNew(ctx context.Context, sum address.Hash) error {
-	if a.in.Settings().Documents["lifecycle"] != nil {
+	if m := a.in.Manifest(); m.MaxAge > 0 || m.MaxSize > 0 || a.in.Settings().Documents[buckets.Lifecycle] != nil {
 		return nil // The older copy may be about to expire.
 	}
 	within := scope{a.caller.AccountID(), a.in.Name(), a.caller.Prefix + addedFolder}

@@ -150,6 +150,15 @@ func followNames(w world) {
 	w.wantIn(w.do(http.MethodPut, "/record"+at, strings.Replace(record, "bafy", "bafk", 1)), http.StatusBadRequest, "signature")
 	w.wantIn(w.do(http.MethodPut, "/record"+at, strings.Repeat(" ", names.MaxDocument+1)), http.StatusRequestEntityTooLarge, "at most")
 
+	parsed, err := names.Parse([]byte(record))
+	w.must(err)
+	w.want(w.do(http.MethodPut, "/record"+at, record), http.StatusOK, record)
+	before := w.logBlobs()
+	w.want(w.do(http.MethodPut, "/record"+at, strings.Replace(record, parsed.Signature, strings.ToUpper(parsed.Signature), 1)), http.StatusOK, record)
+	if after := w.logBlobs(); after != before {
+		w.Fatalf("a known record has added %d log blobs", after-before)
+	}
+
 	clone, err := names.Open(storetest.Open(w.T, w.owner, w.TempDir()), w.owner.Identity(), nil).Set(w.Context(), "site", "/ipfs/Qm")
 	w.must(err)
 	rival, err := json.Marshal(clone)
@@ -172,4 +181,12 @@ func lostCopy(w world) {
 	}
 	w.putHashed("spare/found", content)
 	w.want(w.get(pathOf(content)), http.StatusOK, content)
+}
+
+func (w world) logBlobs() int {
+	blobs, err := filepath.Glob(filepath.Join(w.disk, "*", "log", "*"))
+	if err != nil || len(blobs) == 0 {
+		w.Fatalf("no log was found: %v", err)
+	}
+	return len(blobs)
 }

@@ -1,8 +1,6 @@
 package content
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
 	"math"
@@ -12,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/p2cstore/p2cstore/gateway/internal/keys"
 	"github.com/p2cstore/p2cstore/internal/address"
 )
 
@@ -70,9 +69,7 @@ func (h *handler) rpc(w pacedWriter, r *http.Request) error {
 func (h *handler) authenticate(r *http.Request) (caller, bool) {
 	accessKey, secret, _ := r.BasicAuth()
 	key, known := h.Keys.Lookup(accessKey)
-	// Comparing hashes hides the secret's length too.
-	got, want := sha256.Sum256([]byte(secret)), sha256.Sum256([]byte(key.SecretKey))
-	return caller{key}, subtle.ConstantTimeCompare(got[:], want[:]) == 1 && known
+	return caller{key}, keys.SameSecret(secret, key.SecretKey) && known
 }
 
 func (c *call) reject(format string, args ...any) {
@@ -187,4 +184,15 @@ func orElse(err error, format string, args ...any) error {
 		return refuse(http.StatusInternalServerError, format, args...)
 	}
 	return err
+}
+
+// checkKeyHolds fails if the caller's key was revoked while the body came.
+func (c *call) checkKeyHolds() error {
+	if err := c.Library.store.Refresh(c.r.Context()); err != nil {
+		return err
+	}
+	if _, holds := c.authenticate(c.r); !holds {
+		return refuse(http.StatusUnauthorized, "the key has been revoked")
+	}
+	return nil
 }

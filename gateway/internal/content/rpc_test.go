@@ -1,7 +1,9 @@
 package content
 
 import (
+	"cmp"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -215,6 +217,7 @@ func guardedSafes(w world) {
 	anywhere := w.key(keys.Key{Name: "anywhere"})
 	for kind, document := range map[string]string{
 		"policy":            `{"Version":"2012-10-17","Statement":[{"Effect":"Deny","Principal":"*","Action":["s3:GetObject","s3:PutObject"],"Resource":"arn:aws:s3:::policy/*"}]}`,
+		"ownershipControls": `<OwnershipControls><Rule><ObjectOwnership>BucketOwnerEnforced</ObjectOwnership></Rule></OwnershipControls>`,
 		"publicAccessBlock": `<PublicAccessBlockConfiguration><BlockPublicAcls>true</BlockPublicAcls></PublicAccessBlockConfiguration>`,
 	} {
 		name := strings.ToLower(kind)
@@ -225,3 +228,24 @@ func guardedSafes(w world) {
 		w.wantAbsent(pathOf(kind))
 	}
 }
+
+func TestAKeyThatIsRevokedWhileItAddsStoresNothing(t *testing.T) {
+	w := newWorld(t)
+	key := w.key(keys.Key{Name: "brief"})
+	revoked := readerFunc(func([]byte) (int, error) { return 0, cmp.Or(w.Keys.Remove(t.Context(), key.Name), io.EOF) })
+	body := "--b\r\nContent-Disposition: form-data; name=file; filename=a\r\n\r\nlate\r\n--b--\r\n"
+	request := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/api/v0/add", io.MultiReader(revoked, strings.NewReader(body)))
+	request.Header.Set(contentType, "multipart/form-data; boundary=b")
+	request.SetBasicAuth(key.AccessKey, key.SecretKey)
+	got := httptest.NewRecorder()
+	New(w.Options).ServeHTTP(got, request)
+	in, err := w.store.Safe(defaultSafe)
+	w.must(err)
+	if page, err := in.List(t.Context(), safe.ListOptions{}); got.Code != http.StatusUnauthorized || len(page.Items) > 0 {
+		t.Errorf("got %d, and %d objects: %v", got.Code, len(page.Items), err)
+	}
+}
+
+type readerFunc func([]byte) (int, error)
+
+func (f readerFunc) Read(p []byte) (int, error) { return f(p) }

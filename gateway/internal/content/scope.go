@@ -1,13 +1,15 @@
 package content
 
 import (
-	"cmp"
+	"bytes"
 	"context"
 	"errors"
 	"net/http"
 	"strings"
 
+	"github.com/p2cstore/p2cstore/gateway/internal/buckets"
 	"github.com/p2cstore/p2cstore/gateway/internal/keys"
+	"github.com/p2cstore/p2cstore/gateway/internal/s3/access"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -22,16 +24,14 @@ type scope struct {
 }
 
 // id names the scope's set of pins. The owner shares that of root's unlimited keys.
-func (s scope) id() string { return digest(accountOf(s.Account), s.Safe, s.Prefix) }
-
-func accountOf(owner string) string { return cmp.Or(owner, keys.Root) }
+func (s scope) id() string { return digest(keys.AccountOf(s.Account), s.Safe, s.Prefix) }
 
 func (s scope) holds(c Copy) bool {
 	if s == (scope{}) {
 		return true
 	}
 	return (s.Safe == "" || s.Safe == c.In.Name()) && strings.HasPrefix(c.Object.Name, s.Prefix) &&
-		accountOf(c.In.Settings().Owner) == s.Account && accountOf(c.Object.Owner) == s.Account
+		keys.AccountOf(c.In.Settings().Owner) == s.Account && keys.AccountOf(c.Object.Owner) == s.Account
 }
 
 // A caller is a key that has shown its secret.
@@ -56,26 +56,24 @@ func (c caller) safeName() string {
 // refuses where those could matter. The root key could remove them anyway.
 func (c caller) mayUse(in *safe.Safe) error {
 	settings := in.Settings()
-	if accountOf(settings.Owner) != c.AccountID() {
+	if keys.AccountOf(settings.Owner) != c.AccountID() {
 		return refuse(http.StatusForbidden, "the safe %q belongs to another account; use a key that is limited to a safe of your own", in.Name())
 	}
-	if c.Name != keys.Root && (settings.Documents["policy"] != nil || settings.Documents["public-access-block"] != nil) {
-		return refuse(http.StatusForbidden, "the safe %q has a bucket policy or a public access block, so only the root key may publish from it", in.Name())
+	documents := settings.Documents
+	guarded := documents[buckets.Policy] != nil || documents[buckets.PublicAccessBlock] != nil ||
+		bytes.Contains(documents[buckets.Ownership], []byte(access.BucketOwnerEnforced))
+	if c.Name != keys.Root && guarded {
+		return refuse(http.StatusForbidden, "the safe %q has a bucket policy, a public access block or no ACLs, so only the root key may publish from it", in.Name())
 	}
 	return nil
 }
 
 // destination returns the safe for a caller's additions, which it makes if S3 would.
 func (l *Library) destination(ctx context.Context, c caller) (*safe.Safe, error) {
-	in, err := l.store.Safe(c.safeName())
-	if errors.Is(err, safe.ErrNoSafe) {
-		if c.Prefix != "" {
-			return nil, refuse(http.StatusForbidden, "there is no safe %q, and a key that is limited to a prefix cannot make it", c.Safe)
-		}
-		if in, err = l.store.CreateSafe(ctx, c.safeName(), safe.Settings{Owner: c.AccountID()}); errors.Is(err, safe.ErrSafeExists) {
-			in, err = l.store.Safe(c.safeName())
-		}
+	if _, err := l.store.Safe(c.safeName()); errors.Is(err, safe.ErrNoSafe) && c.Prefix != "" {
+		return nil, refuse(http.StatusForbidden, "there is no safe %q, and a key that is limited to a prefix cannot make it", c.Safe)
 	}
+	in, err := buckets.Ensure(ctx, l.store, c.safeName(), c.AccountID())
 	if err != nil {
 		return nil, err
 	}

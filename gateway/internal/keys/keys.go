@@ -7,6 +7,8 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
+	"crypto/subtle"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -195,4 +197,13 @@ func decode(note []byte) (Key, bool) {
 	var key Key
 	err := json.Unmarshal(note, &key)
 	return key, err == nil
+}
+
+// AccountOf returns the account of a stored owner. Root is stored both by its name and as no owner at all.
+func AccountOf(owner string) string { return cmp.Or(owner, Root) }
+
+// SameSecret compares hashes, which hides the length too. Nothing is the empty secret.
+func SameSecret(got, want string) bool {
+	a, b := sha256.Sum256([]byte(got)), sha256.Sum256([]byte(want))
+	return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && want != ""
 }

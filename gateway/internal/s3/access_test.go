@@ -1,6 +1,8 @@
 package s3
 
 import (
+	"fmt"
+	"net/http"
 	"regexp"
 	"strings"
 	"testing"
@@ -192,4 +194,39 @@ func TestPublicAccessBlock(t *testing.T) {
 	block("RestrictPublicBuckets")
 	stranger.holds("/bkt/by-acl", "")
 	stranger.denied("GET /bkt/by-policy", "")
+}
+
+func TestAKeyThatIsRevokedDuringItsRequestChangesNothing(t *testing.T) {
+	g := start(t)
+	g.ok("PUT /bkt/k", "kept")
+	for line, body := range map[string]string{
+		"PUT /bkt/k":       "late",
+		"POST /bkt?delete": "<Delete><Object><Key>k</Key></Object></Delete>",
+	} {
+		w := g.dial()
+		w.head(g.withKey(keys.Key{Name: "brief"}).request(line, body), fmt.Sprintf("Content-Length: %d\r\nExpect: 100-continue\r\n", len(body)))
+		same(t, w.answer().status, http.StatusContinue)
+		must(t, g.ring.Remove(t.Context(), "brief"))
+		fmt.Fprint(w, body)
+		w.answer().fails(s3err.InvalidAccessKeyID)
+	}
+	g.holds("/bkt/k", "kept")
+}
+
+func TestOnlyItsStarterAndTheBucketsOwnerFillAnUpload(t *testing.T) {
+	g := start(t)
+	ann, bob := g.account("ann"), g.account("bob")
+	g.ok("PUT /bkt?acl", "", "X-Amz-Acl: public-read-write")
+	u := bob.startUpload("/bkt/k")
+	u.put(1, "bob's")
+	for _, other := range []caller{ann, g.anonymous()} {
+		other.denied("PUT "+u.target+"&partNumber=1", "x")
+		other.denied("POST "+u.target, u.list(1))
+	}
+	g.ok("PUT "+u.target+"&partNumber=2", "x")
+	u.complete().ok()
+	bob.holds("/bkt/k", "bob's")
+
+	bob.ok("PUT /bkt/copy", "", "X-Amz-Copy-Source: bkt/k")
+	ann.fails(s3err.NoSuchUpload, "POST /bkt/copy?uploadId=", u.list(1))
 }

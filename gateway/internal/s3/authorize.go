@@ -45,9 +45,9 @@ func (r *request) authorize(q question) error {
 		ask.Action = q.action.OfVersion()
 	}
 	if q.object != nil {
-		ask.Object = &access.Object{Owner: account(q.object.Owner), ACL: aclOf(q.object.Grants)}
+		ask.Object = &access.Object{Owner: keys.AccountOf(q.object.Owner), ACL: aclOf(q.object.Grants)}
 	} else if q.upload != nil {
-		ask.Object = &access.Object{Owner: account(q.upload.Owner)}
+		ask.Object = &access.Object{Owner: keys.AccountOf(q.upload.Owner)}
 	}
 	if !access.Allowed(ask) {
 		return s3err.AccessDenied
@@ -82,6 +82,19 @@ func (r *request) authorizeEnding(q question, target *safe.Object, compares bool
 		return nil
 	}
 	return r.authorizeAbsence(q)
+}
+
+// authorizeEndingNull is authorizeEnding for the null version, which a write or a
+// deletion replaces while versioning is suspended, though it need not be the latest.
+func (r *request) authorizeEndingNull(q question) error {
+	if r.bucket.Policy == nil || r.bucket.settings.Versioning != safe.VersioningSuspended || q.version != "" {
+		return nil
+	}
+	null, err := r.bucket.safe.Stat(r.ctx, q.key, safe.NullVersion)
+	if errors.Is(err, safe.ErrNotFound) {
+		return nil
+	}
+	return cmp.Or(err, r.authorizeEnding(q, &null, false))
 }
 
 // markerError says that a request met a delete marker where it wanted an object.
@@ -162,9 +175,6 @@ func (r *request) bypassesGovernance(q question) bool {
 	q.action = access.BypassGovernance
 	return r.flag("X-Amz-Bypass-Governance-Retention") && r.authorize(q) == nil
 }
-
-// account returns the account of a stored owner. The store records root as no owner at all.
-func account(owner string) string { return cmp.Or(owner, keys.Root) }
 
 func storedOwner(account string) string {
 	if account == keys.Root {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 
+	"github.com/p2cstore/p2cstore/gateway/internal/keys"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/access"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/cors"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/lifecycle"
@@ -47,7 +48,7 @@ func sameSettings(a, b safe.Settings) bool {
 }
 
 func parseBucket(s *safe.Safe, settings safe.Settings) (*bucket, error) {
-	b := &bucket{Bucket: access.Bucket{Name: s.Name(), Owner: account(settings.Owner)}, safe: s, settings: settings}
+	b := &bucket{Bucket: access.Bucket{Name: s.Name(), Owner: keys.AccountOf(settings.Owner)}, safe: s, settings: settings}
 	for name, text := range settings.Documents {
 		var err error
 		switch name {

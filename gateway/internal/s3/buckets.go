@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/p2cstore/p2cstore/gateway/internal/keys"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/access"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/acl"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/s3err"
@@ -173,7 +174,7 @@ func (r *request) listBuckets() error {
 	listed := &result.Buckets.Bucket
 	for _, s := range r.store.Safes() {
 		name, settings := s.Name(), s.Settings()
-		if name <= after || !strings.HasPrefix(name, result.Prefix) || account(settings.Owner) != r.caller.Account ||
+		if name <= after || !strings.HasPrefix(name, result.Prefix) || keys.AccountOf(settings.Owner) != r.caller.Account ||
 			!r.caller.Sees(name) || cmp.Or(r.query.Get("bucket-region"), region(settings)) != region(settings) {
 			continue
 		}

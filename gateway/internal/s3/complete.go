@@ -89,6 +89,7 @@ func (r *request) assemble(upload *safe.Upload, list partList) (safe.Object, err
 				return s3err.InvalidRequest.With("x-amz-mp-object-size is not the %d bytes that the parts add up to.", object.Size)
 			}
 			object.Owner = storedOwner(r.bucket.ownerOf(object.Attributes))
+			object.Headers = withHeader(object.Headers, starterHeader, "")
 			sums := make([]checksum.Part, len(object.Parts))
 			for i, part := range object.Parts {
 				sums[i] = checksum.Part{Sum: part.Checksum, Size: part.Size}
@@ -108,7 +109,7 @@ func (r *request) alreadyAssembled(list partList) (safe.Object, error) {
 	if err != nil && !errors.Is(err, safe.ErrNotFound) {
 		return object, err
 	}
-	if object.Upload != r.query.Get("uploadId") || len(object.Parts) != len(list.Parts) {
+	if object.Upload == "" || object.Upload != r.query.Get("uploadId") || len(object.Parts) != len(list.Parts) {
 		return object, s3err.NoSuchUpload
 	}
 	if _, err := list.choose(object.Parts, checksum.Algorithm(object.Checksum.Algorithm)); err != nil {

@@ -109,7 +109,7 @@ func (r *request) copyObject(options safe.PutOptions) error {
 	var object safe.Object
 	err = r.whileWorking(func() (err error) {
 		if algorithm != "" && (string(algorithm) != original.Checksum.Algorithm || original.Checksum.Type != checksum.FullObject) {
-			content := unclaimedPayload(from, original.Size) // a new checksum needs the bytes
+			content := r.unclaimedPayload(from, original.Size) // a new checksum needs the bytes
 			content.limit = original.Size
 			content.keep(algorithm)
 			object, err = r.bucket.safe.Put(r.ctx, r.key, content, content.putOptions(options))
@@ -186,7 +186,7 @@ func (r *request) copyPart(upload *safe.Upload, number int, options safe.PutOpti
 	if from.length > maxPutSize {
 		return s3err.EntityTooLarge.With("A part is at most 5 GiB.")
 	}
-	content := unclaimedPayload(from, from.length)
+	content := r.unclaimedPayload(from, from.length)
 	content.keep(partAlgorithm(upload))
 	var part safe.Part
 	err = r.whileWorking(func() (err error) {

@@ -27,8 +27,24 @@ type deletion struct {
 
 // listedDeletion is an entry of a bulk delete.
 type listedDeletion struct {
-	deletion
-	VersionID *string `xml:"VersionId"`
+	Key                          string
+	VersionID                    *string `xml:"VersionId"`
+	ETag, LastModifiedTime, Size *string
+}
+
+// parse refuses an empty element, which must not come to mean the current version, or no condition.
+func (l listedDeletion) parse() (d deletion, err error) {
+	text := func(element *string) string {
+		if element == nil {
+			return ""
+		}
+		if *element == "" {
+			err = s3err.InvalidArgument.With("VersionId, ETag, LastModifiedTime and Size cannot be empty.")
+		}
+		return *element
+	}
+	d = deletion{l.Key, text(l.VersionID), text(l.ETag), text(l.LastModifiedTime), text(l.Size)}
+	return d, err
 }
 
 // errNothingThere ends a conditional deletion of a missing object, which succeeds without leaving a marker.
@@ -64,6 +80,9 @@ func (r *request) remove(d deletion) (safe.Object, error) {
 		return safe.Object{}, err
 	}
 	if err := r.authorize(q); err != nil {
+		return safe.Object{}, err
+	}
+	if err := r.authorizeEndingNull(q); err != nil {
 		return safe.Object{}, err
 	}
 	condition, err := d.condition()
@@ -109,7 +128,10 @@ type deletionResult struct {
 }
 
 func (r *request) deleteObjects() error {
-	// Spares us a large body from a stranger whom nothing could grant a single key.
+	// Spares us a large body from someone whom nothing could grant a single key.
+	if r.caller.ReadOnly || !r.caller.Sees(r.bucketName) {
+		return s3err.AccessDenied
+	}
 	if r.caller.Account == "" && r.bucket.Policy == nil {
 		if err := r.authorize(r.question(r.action)); err != nil {
 			return err
@@ -148,14 +170,12 @@ func (r *request) deleteObjects() error {
 	return r.replyXML("DeleteResult", result)
 }
 
-func (r *request) removeListed(d listedDeletion) deletionResult {
-	if d.VersionID != nil {
-		d.version = *d.VersionID
-	}
+func (r *request) removeListed(listed listedDeletion) deletionResult {
+	d, err := listed.parse()
 	result := deletionResult{Key: xmldoc.Text(d.Key), VersionID: d.version}
-	object, err := safe.Object{}, safe.ErrBadVersion
-	if d.VersionID == nil || d.version != "" { // an empty id must not come to mean the current version
-		object, err = r.remove(d.deletion)
+	var object safe.Object
+	if err == nil {
+		object, err = r.remove(d)
 	}
 	if err != nil {
 		r.logFailure(err)

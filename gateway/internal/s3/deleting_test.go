@@ -2,10 +2,14 @@ package s3
 
 import (
 	"context"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/backends/local"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/s3err"
+	"github.com/p2cstore/p2cstore/internal/storetest"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -42,6 +46,9 @@ func TestAnIgnoredInstructionNeverBecomesAPlainWrite(t *testing.T) {
 	g.fails(s3err.NotImplemented, "DELETE /bkt/k", "", untouched)
 	g.fails(s3err.NotImplemented, "DELETE /bkt/k", "", "If-None-Match: "+etagOf("kept"))
 	g.ok("POST /bkt?delete", "<Delete><Object><Key>k</Key><VersionId/></Object></Delete>").lists("Code", "InvalidArgument")
+	g.ok("POST /bkt?delete", "<Delete><Object><Key>k</Key><ETag/></Object></Delete>").lists("Code", "InvalidArgument")
+	g.fails(s3err.InvalidArgument, "DELETE /bkt/k", "", "If-Match: ")
+	g.fails(s3err.InvalidArgument, "PUT /bkt/k", "x", "If-None-Match: ")
 	g.holds("/bkt/k", "kept")
 }
 
@@ -63,4 +70,33 @@ func TestLifecycleKeepsItsCountWhenTheNullVersionMoves(t *testing.T) {
 		return s.ListVersions(ctx, options)
 	}, pass.expireVersions))
 	g.ok("GET /bkt?versions&prefix=k", "").lists("VersionId", "null", two, one)
+}
+
+func TestADenialByTagKeepsTheNullVersionOfASuspendedBucket(t *testing.T) {
+	g := start(t)
+	g.ok("PUT /bkt/k", "kept", "X-Amz-Tagging: keep=yes")
+	g.setVersioning("Enabled")
+	g.ok("PUT /bkt/k", "later")
+	g.setVersioning("Suspended")
+	const kept = `"StringEquals":{"s3:ExistingObjectTag/keep":"yes"}`
+	g.setPolicy(statement("Deny", "s3:DeleteObject*", "/*", kept), statement("Deny", "s3:PutObject", "/*", kept))
+	g.denied("DELETE /bkt/k", "")
+	g.denied("PUT /bkt/k", "new")
+	g.holds("/bkt/k?versionId=null", "kept")
+}
+
+func TestARuleExpiresNoVersionBelowAnotherMembers(t *testing.T) {
+	folder := t.TempDir()
+	g := startWith(t, setup{driver: backends.Harden(local.New(folder), backends.Limits{}), location: folder})
+	g.ok("PUT /bkt/k", "kept")
+	g.setLifecycle("<Filter><Tag><Key>tmp</Key><Value>1</Value></Tag></Filter><Expiration><Days>1</Days></Expiration>")
+	ours, err := g.store.Safe("bkt")
+	must(t, err)
+	tagged := safe.PutOptions{Attributes: safe.Attributes{Tags: map[string]string{"tmp": "1"}}}
+	_, err = storetest.Member(t, ours, safe.RoleAdd).Put(t.Context(), "k", strings.NewReader(""), tagged)
+	must(t, err)
+	_, err = ours.Sync(t.Context(), safe.SyncOptions{})
+	must(t, err)
+	must(t, g.handler.ApplyLifecycle(t.Context(), time.Now().AddDate(0, 0, 9)))
+	g.holds("/bkt/k", "kept")
 }

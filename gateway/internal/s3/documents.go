@@ -3,6 +3,7 @@ package s3
 import (
 	"net/http"
 
+	"github.com/p2cstore/p2cstore/gateway/internal/buckets"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/cors"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/lifecycle"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/s3err"
@@ -21,13 +22,13 @@ type document struct {
 var (
 	aclDocument        = document{name: "acl"}      // JSON of an acl.List
 	locationDocument   = document{name: "location"} // a region's name
-	policyDocument     = document{name: "policy", missing: s3err.NoSuchBucketPolicy}
+	policyDocument     = document{name: buckets.Policy, missing: s3err.NoSuchBucketPolicy}
 	corsDocument       = document{"cors", cors.Root, s3err.NoSuchCORSConfiguration}
-	lifecycleDocument  = document{"lifecycle", lifecycle.Root, s3err.NoSuchLifecycleConfiguration}
+	lifecycleDocument  = document{buckets.Lifecycle, lifecycle.Root, s3err.NoSuchLifecycleConfiguration}
 	taggingDocument    = document{"tagging", "Tagging", s3err.NoSuchTagSet}
 	encryptionDocument = document{"encryption", "ServerSideEncryptionConfiguration", s3err.ServerSideEncryptionConfigurationNotFoundError}
-	ownershipDocument  = document{"ownership", "OwnershipControls", s3err.OwnershipControlsNotFoundError}
-	blockDocument      = document{"public-access-block", "PublicAccessBlockConfiguration", s3err.NoSuchPublicAccessBlockConfiguration}
+	ownershipDocument  = document{buckets.Ownership, "OwnershipControls", s3err.OwnershipControlsNotFoundError}
+	blockDocument      = document{buckets.PublicAccessBlock, "PublicAccessBlockConfiguration", s3err.NoSuchPublicAccessBlockConfiguration}
 )
 
 func (d document) in(b *bucket) []byte { return b.settings.Documents[d.name] }

@@ -125,7 +125,9 @@ func (p *lifecyclePass) expire(ctx context.Context, listed safe.Object) error {
 		}
 		return nil
 	}}
-	if listed.Latest && !listed.DeleteMarker {
+	// In a shared safe, deleting a name would also take the versions below it, which the rule may not match.
+	takesOlder := len(p.safe.History()) > 0 && p.safe.Settings().Versioning == safe.Unversioned
+	if listed.Latest && !listed.DeleteMarker && !takesOlder {
 		options.Version = "" // as a client would: with versioning, this leaves a marker
 	}
 	_, err := p.safe.Delete(ctx, listed.Name, options)

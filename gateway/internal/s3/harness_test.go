@@ -43,6 +43,7 @@ type setup struct {
 	rules      []safe.Rule
 	memory     int64
 	driver     backends.Backend // in place of the disk in memory
+	location   string           // of that driver
 	recoverOf  *gateway
 }
 
@@ -84,7 +85,7 @@ func startWith(t testing.TB, s setup) *gateway {
 	g.store, err = safe.Open(t.Context(), safe.Options{Dir: t.TempDir(), Key: g.secret, Recover: s.recoverOf != nil, Rules: s.rules, Memory: s.memory})
 	must(t, err)
 	t.Cleanup(g.stop)
-	g.store.Attach(replica.BackendSpec{Name: "disk", Kind: "local", Location: "memory", Driver: cmp.Or[backends.Backend](s.driver, g.disk)})
+	g.store.Attach(replica.BackendSpec{Name: "disk", Kind: "local", Location: cmp.Or(s.location, "memory"), Driver: cmp.Or[backends.Backend](s.driver, g.disk)})
 	must(t, g.store.Sync(t.Context()))
 
 	g.ring = keys.New(g.store, rootAccessKey, rootSecretKey)

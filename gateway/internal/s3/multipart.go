@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/p2cstore/p2cstore/gateway/internal/keys"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/access"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/acl"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/auth"
@@ -18,6 +19,9 @@ import (
 const (
 	maxParts    = 10_000
 	minPartSize = 5 << 20 // but for the last
+
+	// starterHeader keeps who started an upload, as its owner may be the bucket's.
+	starterHeader = "X-P2cstore-Starter"
 )
 
 func (r *request) startUpload() error {
@@ -33,6 +37,7 @@ func (r *request) startUpload() error {
 			options.Headers = withHeader(options.Headers, name, asUTF8(value))
 		}
 	}
+	options.Headers = withHeader(options.Headers, starterHeader, r.starter())
 	if r.bucket.Ownership == access.BucketOwnerEnforced { // the starter may list and abort it; completion hands it over
 		options.Owner = storedOwner(r.writer())
 	}
@@ -49,6 +54,13 @@ func (r *request) startUpload() error {
 		Key      xmldoc.Text
 		UploadID string `xml:"UploadId"`
 	}{r.bucketName, printable(r.key), upload.ID})
+}
+
+func (r *request) starter() string { return cmp.Or(r.caller.Account, "anonymous") }
+
+// mayFill keeps one writer from putting its bytes under another's name, grants and locks.
+func (r *request) mayFill(upload *safe.Upload) bool {
+	return cmp.Or(upload.Headers[starterHeader], r.starter()) == r.starter() || r.caller.Account == r.bucket.Owner
 }
 
 func (r *request) uploadChecksum() (safe.Checksum, error) {
@@ -81,6 +93,8 @@ func (r *request) findUpload() (*safe.Upload, error) {
 	q := r.question(r.action)
 	upload, err := r.bucket.safe.Upload(r.ctx, r.key, r.query.Get("uploadId"))
 	switch {
+	case err == nil && r.action == access.PutObject && !r.mayFill(&upload):
+		return nil, s3err.AccessDenied
 	case err == nil:
 		q.upload = &upload
 	case !errors.Is(err, safe.ErrNoUpload):
@@ -162,7 +176,7 @@ type uploadElement struct {
 func (r *request) uploadElement(upload *safe.Upload) uploadElement {
 	return uploadElement{
 		Key: printable(upload.Name), UploadID: upload.ID,
-		Initiator: acl.NewOwner(account(upload.Owner)), Owner: acl.NewOwner(r.bucket.ownerOf(upload.Attributes)),
+		Initiator: acl.NewOwner(keys.AccountOf(upload.Owner)), Owner: acl.NewOwner(r.bucket.ownerOf(upload.Attributes)),
 		StorageClass: classOf(upload.Attributes), Initiated: xmldoc.Time(upload.Started),
 		ChecksumAlgorithm: upload.Checksum.Algorithm, ChecksumType: upload.Checksum.Type,
 	}

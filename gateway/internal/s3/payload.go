@@ -3,7 +3,6 @@ package s3
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"crypto/md5"
 	"crypto/sha256"
 	"encoding/base64"
@@ -16,7 +15,6 @@ import (
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/checksum"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/chunked"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/s3err"
-	"github.com/p2cstore/p2cstore/gateway/internal/s3/xmldoc"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -44,6 +42,8 @@ type payload struct {
 	size, limit int64 // size is -1 if unknown
 	tooLarge    error
 	read        int64
+	// recheck is asked once it has all been read, which its sender can put off for weeks.
+	recheck func() error
 
 	md5, sha256 []byte
 	claim       checksumClaim
@@ -52,8 +52,8 @@ type payload struct {
 	hashes      [2]hash.Hash // for claim.algorithm, and for kept if that is another
 }
 
-func unclaimedPayload(source io.Reader, size int64) *payload {
-	return &payload{source: source, size: size, limit: maxPutSize, tooLarge: s3err.EntityTooLarge}
+func (r *request) unclaimedPayload(source io.Reader, size int64) *payload {
+	return &payload{source: source, size: size, limit: maxPutSize, tooLarge: s3err.EntityTooLarge, recheck: r.checkKeyHolds}
 }
 
 // openContent opens the body of a PUT. Its checksum is kept by the given
@@ -78,7 +78,7 @@ func (r *request) openContent(kept checksum.Algorithm) (*payload, error) {
 }
 
 func (r *request) openBody(claim checksumClaim) (*payload, error) {
-	p := unclaimedPayload(&r.client, r.http.ContentLength)
+	p := r.unclaimedPayload(&r.client, r.http.ContentLength)
 	p.claim = claim
 	if err := p.expectMD5(r.header["Content-Md5"]); err != nil {
 		return nil, err
@@ -183,6 +183,9 @@ func (p *payload) sum(algorithm checksum.Algorithm, contentSHA256 []byte) []byte
 
 // verify checks the claims, once the payload has been read to its end.
 func (p *payload) verify(md5Hex string, contentSHA256 []byte) error {
+	if err := p.recheck(); err != nil {
+		return err
+	}
 	if p.sha256 != nil && !bytes.Equal(p.sha256, contentSHA256) {
 		return s3err.XAmzContentSHA256Mismatch
 	}
@@ -196,79 +199,4 @@ func (p *payload) verify(md5Hex string, contentSHA256 []byte) error {
 		return nil
 	}
 	return p.claim.check(p.sum(p.claim.algorithm, contentSHA256))
-}
-
-// readDocument returns a whole, verified body of at most limit bytes.
-func (r *request) readDocument(limit int64) ([]byte, error) {
-	var claim checksumClaim
-	if !r.query.Has("uploadId") { // the checksum headers of a completion describe the object
-		var err error
-		if claim, err = r.checksumClaim(); err != nil {
-			return nil, err
-		}
-	}
-	p, err := r.openBody(claim)
-	if err != nil {
-		return nil, err
-	}
-	p.keep("")
-	p.limit, p.tooLarge = limit, s3err.MaxMessageLengthExceeded.With("This request's body can be at most %d bytes.", limit)
-	if p.size > limit {
-		return nil, p.tooLarge
-	}
-	if limit > smallDocument && (p.size < 0 || p.size > smallDocument) {
-		if err := r.reserveDocument(); err != nil {
-			return nil, err
-		}
-	}
-	text, err := io.ReadAll(p)
-	if err != nil {
-		return nil, err
-	}
-	if p.size >= 0 && int64(len(text)) != p.size {
-		return nil, s3err.IncompleteBody
-	}
-	md5Sum, sha256Sum := md5.Sum(text), sha256.Sum256(text)
-	return text, p.verify(hex.EncodeToString(md5Sum[:]), sha256Sum[:])
-}
-
-func (r *request) readXML(limit int64, root string, into any) error {
-	text, err := r.readDocument(limit)
-	if err != nil {
-		return err
-	}
-	return xmldoc.Decode(text, root, into)
-}
-
-// readExactXML is readXML for a document that deletes or protects.
-func (r *request) readExactXML(limit int64, root string, into any) error {
-	text, err := r.readDocument(limit)
-	if err != nil {
-		return err
-	}
-	return xmldoc.DecodeExactly(text, root, into)
-}
-
-// reserveDocument waits for one of the few places for a large document, which
-// bound their memory. Guests have their own, so that they cannot keep owners waiting.
-func (r *request) reserveDocument() error {
-	places := r.guestDocuments
-	if r.caller.Account == r.bucket.Owner {
-		places = r.ownerDocuments
-	}
-	ctx, cancel := context.WithTimeout(r.ctx, r.patience)
-	defer cancel()
-	select {
-	case places <- struct{}{}:
-		r.documentPlace = places
-		return nil
-	case <-ctx.Done():
-		return s3err.SlowDown
-	}
-}
-
-func (r *request) releaseDocument() {
-	if r.documentPlace != nil {
-		<-r.documentPlace
-	}
 }

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/p2cstore/p2cstore/gateway/internal/keys"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/access"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/acl"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/policy"
@@ -135,7 +136,7 @@ func (r *request) putBucketACL() error {
 }
 
 func (b *bucket) ownerOf(attributes safe.Attributes) string {
-	return b.OwnerOf(account(attributes.Owner))
+	return b.OwnerOf(keys.AccountOf(attributes.Owner))
 }
 
 func (r *request) getObjectACL() error {

@@ -49,7 +49,7 @@ func (r *request) postObject() error {
 	if err != nil {
 		return err
 	}
-	content := unclaimedPayload(formFile{file}, -1)
+	content := r.unclaimedPayload(formFile{file}, -1)
 	content.limit = min(content.limit, maxSize)
 	if content.claim, err = r.checksumClaim(); err != nil {
 		return err

@@ -3,7 +3,6 @@ package s3
 import (
 	"context"
 	"encoding/xml"
-	"net"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -11,6 +10,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/p2cstore/p2cstore/gateway/internal/buckets"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/access"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/auth"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/policy"
@@ -87,7 +87,7 @@ func (h *Handler) NamesBucket(host string) bool {
 }
 
 func (h *Handler) hostBucket(host string) (string, bool) {
-	host = hostName(host)
+	host = buckets.HostName(host)
 	for _, domain := range h.domains {
 		if rest, ok := strings.CutSuffix(host, domain); ok && (rest == "" || strings.HasSuffix(rest, ".")) {
 			name := strings.TrimSuffix(rest, ".")
@@ -95,13 +95,6 @@ func (h *Handler) hostBucket(host string) (string, bool) {
 		}
 	}
 	return "", false
-}
-
-func hostName(host string) string {
-	if name, _, err := net.SplitHostPort(host); err == nil {
-		host = name
-	}
-	return strings.TrimSuffix(strings.ToLower(host), ".")
 }
 
 func (r *request) authenticate() error {
@@ -134,6 +127,22 @@ func (r *request) identify(signature auth.Result, err error) error {
 	r.caller = access.Caller{
 		Principal: policy.Principal{Account: key.AccountID(), Key: key.Name},
 		Safe:      key.Safe, Prefix: key.Prefix, ReadOnly: key.ReadOnly,
+	}
+	return nil
+}
+
+// checkKeyHolds fails if the caller's key was revoked since the request began.
+func (r *request) checkKeyHolds() error {
+	if r.signature.AccessKey == "" {
+		return nil
+	}
+	if time.Since(r.now) > time.Second { // Another gateway may have done that.
+		if err := r.store.Refresh(r.ctx); err != nil {
+			return err
+		}
+	}
+	if _, ok := r.ring.Lookup(r.signature.AccessKey); !ok {
+		return s3err.InvalidAccessKeyID
 	}
 	return nil
 }

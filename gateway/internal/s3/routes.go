@@ -173,5 +173,10 @@ func (r *request) checkWriteHeaders() error {
 			return s3err.NotImplemented.With("%s is not supported on a %s.", name, r.http.Method)
 		}
 	}
+	for _, name := range []string{"If-Match", "If-None-Match", "X-Amz-If-Match-Size", "X-Amz-If-Match-Last-Modified-Time"} {
+		if r.header[name] != nil && r.joined(name) == "" {
+			return s3err.InvalidArgument.With("%s cannot be empty.", name)
+		}
+	}
 	return nil
 }

@@ -14,6 +14,7 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
+	"github.com/p2cstore/p2cstore/gateway/internal/buckets"
 	"github.com/p2cstore/p2cstore/gateway/internal/keys"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/auth"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/s3err"
@@ -24,7 +25,8 @@ import (
 
 const (
 	cachedBuckets   = 1024
-	ownerDocuments  = 8 // large ones in memory at once
+	rootDocuments   = 8 // large ones in memory at once
+	ownerDocuments  = 8
 	guestDocuments  = 4
 	defaultPatience = 30 * time.Second
 )
@@ -51,18 +53,18 @@ type Handler struct {
 	buckets  *lru.Cache[string, *bucket]
 	patience time.Duration // how long a client may take over one quantum of a body
 
-	requests                       limit.Requests
-	ownerDocuments, guestDocuments chan struct{} // semaphores
+	requests                                      limit.Requests
+	rootDocuments, ownerDocuments, guestDocuments chan struct{} // semaphores
 }
 
 // New returns the S3 API of store, for the keys on ring.
 func New(store *safe.Store, ring *keys.Ring, options Options) *Handler {
 	domains := []string{"localhost"}
 	if options.Domain != "" {
-		domains = append(domains, strings.TrimPrefix(hostName(options.Domain), "."))
+		domains = append(domains, strings.TrimPrefix(buckets.HostName(options.Domain), "."))
 	}
 	slices.SortFunc(domains, func(a, b string) int { return len(b) - len(a) })
-	buckets, _ := lru.New[string, *bucket](cachedBuckets) // fails only for a size below one
+	cached, _ := lru.New[string, *bucket](cachedBuckets) // fails only for a size below one
 	h := &Handler{
 		store: store,
 		ring:  ring,
@@ -73,8 +75,9 @@ func New(store *safe.Store, ring *keys.Ring, options Options) *Handler {
 		logger:         requestid.Logger(options.Logger),
 		domains:        domains,
 		routes:         routes(),
-		buckets:        buckets,
+		buckets:        cached,
 		patience:       defaultPatience,
+		rootDocuments:  make(chan struct{}, rootDocuments),
 		ownerDocuments: make(chan struct{}, ownerDocuments),
 		guestDocuments: make(chan struct{}, guestDocuments),
 	}

@@ -19,6 +19,7 @@ import (
 
 	"github.com/minio/minio-go/v7/pkg/signer"
 
+	"github.com/p2cstore/p2cstore/gateway/internal/keys"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/auth"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/checksum"
 	"github.com/p2cstore/p2cstore/gateway/internal/s3/s3err"
@@ -205,7 +206,7 @@ func TestGuestsCannotKeepAnOwnersDocumentWaiting(t *testing.T) {
 	g := start(t)
 	list := "<Delete>" + strings.Repeat(" ", smallDocument) + "<Object><Key>k</Key></Object></Delete>"
 	ann := g.account("ann")
-	for range ownerDocuments + 1 { // a place is given back
+	for range rootDocuments + 1 { // a place is given back
 		g.ok("POST /bkt?delete", list)
 	}
 	for range guestDocuments {
@@ -214,6 +215,13 @@ func TestGuestsCannotKeepAnOwnersDocumentWaiting(t *testing.T) {
 		same(t, w.answer().status, http.StatusContinue)
 	}
 	same(t, len(g.handler.guestDocuments), guestDocuments)
+	ann.ok("PUT /anns", "")
+	for range ownerDocuments {
+		w := g.dial()
+		w.head(ann.request("POST /anns?delete", list), fmt.Sprintf("Content-Length: %d\r\nExpect: 100-continue\r\n", len(list)))
+		same(t, w.answer().status, http.StatusContinue)
+	}
+	g.withKey(keys.Key{Name: "reader", ReadOnly: true}).denied("POST /bkt?delete", list)
 	g.ok("POST /bkt?delete", list).lists("Key", "k")
 }
 

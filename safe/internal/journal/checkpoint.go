@@ -87,7 +87,7 @@ func (s snapshot) write(ctx context.Context, put func(blob, []byte) error) ([]in
 		err = emit(header{Kind: kindPart}, changes)
 	}
 	if err == nil {
-		err = emit(header{Kind: kindCheckpoint, Epochs: s.state.epochs, Abandoned: s.state.Abandoned, Parts: slices.Clone(parts)}, record.Changes{})
+		err = emit(header{Kind: kindCheckpoint, Epochs: s.state.epochs, Abandoned: s.state.Abandoned, Parts: slices.Clone(parts), Lost: s.state.Lost}, record.Changes{})
 	}
 	return written, err
 }

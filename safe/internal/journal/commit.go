@@ -79,9 +79,13 @@ func (l *Log) Commit(ctx context.Context, decide Decision) error {
 				return err
 			}
 			q := quorum{sets: []replica.MirrorSet{l.state.mirrors}, thrifty: len(waiting) >= busyBatch && l.tended()}
-			return l.append(ctx, q, false, func(tx *Tx) (record.Changes, error) {
+			err := l.append(ctx, q, false, func(tx *Tx) (record.Changes, error) {
 				return decideAll(ctx, tx, waiting, &outcomes)
 			})
+			if err == nil {
+				l.followTombstones(ctx)
+			}
+			return err
 		})
 		if err != nil {
 			outcomes = slices.Repeat([]error{err}, len(waiting))
@@ -92,6 +96,27 @@ func (l *Log) Commit(ctx context.Context, decide Decision) error {
 		return len(outcomes)
 	})
 	return r.err
+}
+
+// followTombstones shows the other members that the head has succeeded. If that fails, Reconcile tries again.
+func (l *Log) followTombstones(ctx context.Context) {
+	if l.state.HeadHides {
+		if err := l.appendEmpty(ctx); err != nil {
+			l.logger.Warn("what was deleted is not freed until the log can be written again", "error", err)
+		}
+	}
+}
+
+// Follow adds an empty entry, which shows the other members that the one before it has succeeded.
+func (l *Log) Follow(ctx context.Context) error {
+	return l.locked(ctx, func() error { return l.appendEmpty(context.WithoutCancel(ctx)) })
+}
+
+func (l *Log) appendEmpty(ctx context.Context) error {
+	if err := l.prepare(ctx); err != nil {
+		return err
+	}
+	return l.appendChanges(ctx, quorum{sets: []replica.MirrorSet{l.state.mirrors}}, record.Changes{})
 }
 
 func decideAll(ctx context.Context, tx *Tx, waiting []*request, outcomes *[]error) (all record.Changes, _ error) {
@@ -275,7 +300,7 @@ func (l *Log) fence(ctx context.Context) error {
 	if err := l.prepare(ctx); err != nil || l.epoch == l.state.Head.Epoch {
 		return err
 	}
-	return l.appendChanges(ctx, quorum{sets: []replica.MirrorSet{l.state.mirrors}}, record.Changes{})
+	return l.appendEmpty(ctx)
 }
 
 func (l *Log) appendChanges(ctx context.Context, q quorum, changes record.Changes) error {

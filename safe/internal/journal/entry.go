@@ -57,6 +57,7 @@ type header struct {
 	// Of a checkpoint only.
 	Epochs epochs   `cbor:"9,keyasint,omitempty"`
 	Parts  []string `cbor:"10,keyasint,omitempty"`
+	Lost   []lost   `cbor:"11,keyasint,omitempty"`
 }
 
 type placementSection struct {

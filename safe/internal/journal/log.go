@@ -97,6 +97,10 @@ type Status struct {
 	Problems []string
 	Mirrors  replica.MirrorSet
 	Ignored  int // changes that their author had no right to make
+	// Wrote is set once this index has begun to write the log.
+	Wrote bool
+	// HeadHides and HeadDrops say that the last entry, which may yet turn out to have failed, has a tombstone or drops a version.
+	HeadHides, HeadDrops bool
 
 	binding      Binding
 	baseKey      uint32
@@ -158,6 +162,7 @@ func (l *Log) publish() {
 	l.status.Store(&Status{
 		Seq: l.state.Head.Seq, Proven: l.state.Proven, CaughtUp: l.caughtUp, Current: l.current, ReadOnly: l.readOnly, Problems: l.problems,
 		Mirrors: l.state.mirrors, loose: l.loose, logged: l.state.Logged, dead: l.state.Dead,
+		Wrote: l.state.UsedEpoch != 0, HeadHides: l.state.HeadHides, HeadDrops: l.state.HeadDrops,
 		Ignored: l.state.Ignored, binding: l.state.Binding, baseKey: l.state.BaseKey,
 	})
 }

@@ -91,6 +91,9 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 				l.logger.Warn("a failed write could not be sealed off yet", "error", err)
 			}
 		}
+		if !o.LookOnly && l.caughtUp && l.state.UsedEpoch != 0 {
+			l.followTombstones(context.WithoutCancel(ctx))
+		}
 		if now, err = l.kept(ctx); l.state.Head != head {
 			before = slices.DeleteFunc(slices.Clone(now), func(b kept) bool { return b.last.Seq > head.Seq && ls.blobs[b.blob] == nil })
 		}
@@ -183,6 +186,8 @@ func (l *Log) sortOut(ls listing, s *state, now []kept) (obsolete, aside map[blo
 	for b, holdings := range ls.blobs {
 		switch {
 		case keeps[b]:
+		case slices.ContainsFunc(s.Lost, func(what lost) bool { return what.isIn(b) }) && !s.Abandoned.has(b.last):
+			aside[b] = holdings
 		case s.holds(b.last) && b.kind == kindRun && !slices.ContainsFunc(now, func(k kept) bool { return k.standsFor(b) }):
 			// It is left from a merge that failed. The next may make it again, and a gateway
 			// that was paused before deleting it would then delete what the log needs.

@@ -65,7 +65,7 @@ func (f *follower) replay(ctx context.Context, afresh bool) error {
 }
 
 func wipe(ctx context.Context, tx *index.Tx, s *state) error {
-	*s = state{Binding: s.Binding, UsedEpoch: s.UsedEpoch, Abandoned: s.Abandoned, Proven: s.Proven, Ahead: s.Ahead}
+	*s = state{Binding: s.Binding, UsedEpoch: s.UsedEpoch, Abandoned: s.Abandoned, Proven: s.Proven, Ahead: s.Ahead, Lost: s.Lost}
 	return tx.Wipe(ctx)
 }
 
@@ -185,6 +185,9 @@ func (f *follower) applyRun(ctx context.Context, tx *index.Tx, s *state, r readB
 		if err := tx.Apply(ctx, f.log.admitted(e.changes, s)); err != nil {
 			return fmt.Errorf("applying log entry %d: %w", e.At.Seq, err)
 		}
+		if e.At.Seq > s.Head.Seq+1 {
+			s.lose(lost{First: s.Head.Seq + 1, Last: e.At.Seq - 1})
+		}
 		s.advance(e)
 		s.epochs, s.Unlevelled = f.epochs.upTo(e.At.Seq), true
 	}
@@ -217,10 +220,10 @@ func (f *follower) loadCheckpoint(ctx context.Context, tx *index.Tx, s *state, b
 		if r.err != nil && !salvage {
 			return errUnreadable
 		}
-		if r.err == nil {
-			if err := tx.Apply(ctx, f.log.admitted(r.entries[0].changes, s)); err != nil {
-				return fmt.Errorf("applying a checkpoint: %w", err)
-			}
+		if r.err != nil {
+			s.lose(lost{r.first, r.last.Seq, true})
+		} else if err := tx.Apply(ctx, f.log.admitted(r.entries[0].changes, s)); err != nil {
+			return fmt.Errorf("applying a checkpoint: %w", err)
 		}
 		// Even one that was not read: its absence calls for a new checkpoint.
 		if err := tx.AddLogBlob(ctx, r.indexed(r.size)); err != nil {
@@ -229,6 +232,7 @@ func (f *follower) loadCheckpoint(ctx context.Context, tx *index.Tx, s *state, b
 	}
 	s.Head, s.Hash, s.Clock, s.epochs, s.Unlevelled = h.At, h.Prev, h.Clock, h.Epochs, true
 	s.BaseKey = entries[0].keyEpoch()
+	s.lose(h.Lost...)
 	for _, span := range h.Abandoned {
 		s.Abandoned = s.Abandoned.with(span)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
+	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
 const (
@@ -46,6 +47,11 @@ type state struct {
 	// Former is the mirror set before the head changed it. Until another entry
 	// follows, that change may be one that failed, and the former set in force.
 	Former replica.MirrorSet
+	// HeadHides and HeadDrops say that the head has a tombstone, or drops a version. Until
+	// another entry follows it may be one that failed, so nothing is deleted on its word.
+	HeadHides, HeadDrops bool
+	// Lost is what was missing when a loss was accepted.
+	Lost []lost
 	// Unlevelled is set while entries that were read from the mirrors may be on too few of them.
 	Unlevelled bool
 	// Logged is about how many bytes of records the log holds, and Dead how
@@ -108,6 +114,8 @@ func (s *state) advance(e entry) (opened bool) {
 			s.Former, s.mirrors = s.mirrors, *change.Mirrors
 		}
 	}
+	s.HeadHides = slices.ContainsFunc(e.changes.Names, func(c record.NameChange) bool { return c.Tombstone != nil })
+	s.HeadDrops = slices.ContainsFunc(e.changes.Names, func(c record.NameChange) bool { return c.DropVersion != nil })
 	s.Head, s.Hash, s.Clock = e.At, e.hash, max(s.Clock, e.Clock)
 	// The entry's own frame is history from the start.
 	const frame = 300
@@ -173,4 +181,27 @@ func (a abandoned) with(t attempts) abandoned {
 		return a
 	}
 	return append(a[max(0, len(a)+1-maxAbandoned):], t)
+}
+
+// A lost is some entries, or one part of the checkpoint at Last. If a mirror
+// returns with that, no later checkpoint stands for it.
+type lost struct {
+	First uint64 `cbor:"1,keyasint"`
+	Last  uint64 `cbor:"2,keyasint"`
+	Part  bool   `cbor:"3,keyasint,omitempty"`
+}
+
+func (l lost) isIn(b blob) bool {
+	if l.Part {
+		return b.kind == kindPart && b.first == l.First && b.last.Seq == l.Last
+	}
+	return b.kind == kindRun && b.first <= l.Last && l.First <= b.last.Seq
+}
+
+func (s *state) lose(what ...lost) {
+	for _, l := range what {
+		if !slices.Contains(s.Lost, l) {
+			s.Lost = append(slices.Clip(s.Lost), l)
+		}
+	}
 }

@@ -15,6 +15,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/fxamacker/cbor/v2"
 	"lukechampine.com/blake3"
 
 	"github.com/p2cstore/p2cstore/replica"
@@ -24,7 +25,7 @@ import (
 
 // The limits on a history.
 const (
-	MaxEvents    = 10_000
+	MaxEvents    = 10_000 // that one member signs
 	MaxEventSize = 1 << 20
 	MaxMembers   = 256 // that a safe has ever had
 )
@@ -126,7 +127,7 @@ func (c Charter) Seal(identity ed25519.PrivateKey, e Event) (Event, []byte) {
 	return e, append([]byte{format}, c.box().Seal(signed, c.Safe[:])...)
 }
 
-// ErrNewerFormat means that an event may count, and this release cannot tell how.
+// ErrNewerFormat means that an event may count, and this release cannot tell how. It comes with the event's Author.
 var ErrNewerFormat = errors.New("it is from a newer release; upgrade p2cstore")
 
 // Open checks that a blob is signed by the author that it names. Whether that
@@ -140,7 +141,7 @@ func (c Charter) Open(blob []byte) (Event, error) {
 		return Event{}, err
 	}
 	if blob[0] != format {
-		return Event{}, ErrNewerFormat
+		return c.openNewer(blob[0], plain)
 	}
 	signed, err := record.Decode[signedEvent](plain)
 	if err != nil {
@@ -151,7 +152,22 @@ func (c Charter) Open(blob []byte) (Event, error) {
 		return Event{}, err
 	}
 	if e.Hash = blake3.Sum256(signed.Body); !ed25519.Verify(e.Author[:], c.signed(e.Hash), signed.Signature) {
-		return Event{}, errors.New("its signature is wrong")
+		return Event{}, errSignature
 	}
 	return e, nil
 }
+
+// openNewer reads what every later format keeps: the author, and a signature that also covers the format.
+func (c Charter) openNewer(format byte, plain []byte) (Event, error) {
+	var signed signedEvent
+	var head struct {
+		Author MemberID `cbor:"1,keyasint"`
+	}
+	if cbor.Unmarshal(plain, &signed) != nil || cbor.Unmarshal(signed.Body, &head) != nil ||
+		!ed25519.Verify(head.Author[:], append(c.signed(blake3.Sum256(signed.Body)), format), signed.Signature) {
+		return Event{}, errSignature
+	}
+	return Event{Author: head.Author}, ErrNewerFormat
+}
+
+var errSignature = errors.New("its signature is wrong")

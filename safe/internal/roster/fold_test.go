@@ -2,11 +2,13 @@ package roster
 
 import (
 	"crypto/ed25519"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
 	"testing"
 
+	"github.com/p2cstore/p2cstore/safe/internal/record"
 	"github.com/p2cstore/p2cstore/safe/internal/seal"
 )
 
@@ -142,4 +144,30 @@ func FuzzOpen(f *testing.F) {
 			t.Fatal("a made-up event was opened")
 		}
 	})
+}
+
+func TestWhatWasIgnoredStaysSoWhenItsAuthorIsBack(t *testing.T) {
+	h := newHistory(1, 2)
+	before := slices.Clone(h.events)
+	h.sign(0, before, &Change{Member: id(1)})
+	h.sign(1, before, &Change{id(4), Admin})
+	h.sign(1, h.events, &Change{Member: id(2)})
+	h.sign(0, h.events, &Change{id(1), Admin})
+	h.sign(1, h.events, &Change{id(5), Read})
+	if got, want := h.roles(h.events), [6]Role{Superadmin, Admin, Admin, "", "", Read}; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestALaterFormatIsBelievedOnlyIfItIsSigned(t *testing.T) {
+	h := newHistory()
+	e, blob := h.Seal(identity(1), Event{})
+	blob[0]++
+	if _, err := h.Open(blob); !errors.Is(err, errSignature) {
+		t.Errorf("a changed first byte gives %v", err)
+	}
+	signed := signedEvent{record.Encode(e), ed25519.Sign(identity(1), append(h.signed(e.Hash), blob[0]))}
+	if got, err := h.Open(append(blob[:1], h.box().Seal(record.Encode(signed), h.Safe[:])...)); !errors.Is(err, ErrNewerFormat) || got.Author != id(1) {
+		t.Errorf("got %v by %v", err, got.Author)
+	}
 }

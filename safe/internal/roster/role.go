@@ -1,5 +1,9 @@
 package roster
 
+import (
+	"slices"
+)
+
 // A Role is what a member may do. The empty one is no member's.
 type Role string
 
@@ -12,21 +16,7 @@ const (
 	Superadmin Role = "superadmin" // also grants and revokes that role, and changes the manifest
 )
 
-func (r Role) rank() int {
-	switch r {
-	case Repair:
-		return 1
-	case Read:
-		return 2
-	case Add:
-		return 3
-	case Admin:
-		return 4
-	case Superadmin:
-		return 5
-	}
-	return 0
-}
+func (r Role) rank() int { return slices.Index([]Role{Repair, Read, Add, Admin, Superadmin}, r) + 1 }
 
 // Valid says whether r is one of the roles.
 func (r Role) Valid() bool { return r.rank() > 0 }

@@ -50,6 +50,13 @@ type Member struct {
 
 	since   int  // the place in History at which it got its role
 	changed Hash // the event that gave it
+	former  []formerRole
+}
+
+// A formerRole is one that a member had until an event.
+type formerRole struct {
+	role  Role
+	until Hash
 }
 
 // A Term is one member's time as the writer of a lane.
@@ -146,6 +153,9 @@ func (s *State) Check(e Event) error { return s.check(e, func(Hash) bool { retur
 
 func (s *State) check(e Event, hasSeen func(Hash) bool) error {
 	role := s.Role(e.Author)
+	if e.Change != nil || e.Manifest != nil {
+		role = s.leastRole(e.Author, hasSeen)
+	}
 	switch {
 	case role == "":
 		return fmt.Errorf("%w: it takes a member", ErrForbidden)
@@ -168,11 +178,26 @@ func (s *State) check(e Event, hasSeen func(Hash) bool) error {
 	if e.Change == nil {
 		return nil
 	}
-	return s.checkChange(e.Author, *e.Change, hasSeen)
+	return s.checkChange(e.Author, role, *e.Change, hasSeen)
 }
 
-func (s *State) checkChange(author MemberID, c Change, hasSeen func(Hash) bool) error {
-	role, was, member := s.Role(author), s.Role(c.Member), s.byID[c.Member]
+// leastRole is the lowest that a member has had since the last change of it that an event had seen.
+// So what was ignored for want of a role stays so when its author gets that role back.
+func (s *State) leastRole(id MemberID, hasSeen func(Hash) bool) Role {
+	least := s.Role(id)
+	for _, former := range slices.Backward(cmp.Or(s.byID[id], &Member{}).former) {
+		if hasSeen(former.until) {
+			break
+		}
+		if !former.role.AtLeast(least) {
+			least = former.role
+		}
+	}
+	return least
+}
+
+func (s *State) checkChange(author MemberID, role Role, c Change, hasSeen func(Hash) bool) error {
+	was, member := s.Role(c.Member), s.byID[c.Member]
 	switch {
 	case c.Role != "" && !c.Role.Valid():
 		return fmt.Errorf("there is no role %.40q", c.Role)
@@ -225,6 +250,7 @@ func (s *State) change(e Event) {
 		s.Members, s.byID[member.ID] = append(s.Members, member), member
 	}
 	if member.Role != e.Change.Role {
+		member.former = append(member.former, formerRole{member.Role, e.Hash})
 		member.Role, member.since = e.Change.Role, len(s.History)
 		member.HasRepaired = member.HasRepaired || member.Role == Repair
 	}

@@ -148,14 +148,14 @@ func (a *app) direct(ctx context.Context, needs need, use func(*api.Client) erro
 	if settings.LendOnly = needs != needNewStore && !settings.HasStore(); settings.LendOnly && needs < needNode {
 		return fmt.Errorf("the home %s has no store yet; start one with `p2cstore serve` or `p2cstore add`", a.home)
 	}
-	founded := !a.home.Exists()
+	founded, unfound := !a.home.Exists(), a.home.Unfounding()
 	if err := a.foundHome(); err != nil {
 		return err
 	}
 	logger := a.logger(slog.LevelError)
 	opened, err := node.Open(ctx, settings, logger)
 	if err != nil {
-		return a.leaveNoTrace(founded, err)
+		return leaveNoTrace(founded, unfound, err)
 	}
 	defer func() { err = errors.Join(err, opened.Close()) }()
 	return opened.WithClient(ctx, use)
@@ -195,6 +195,14 @@ func (a *app) foundHome() error {
 	founded, err := a.home.Found(safe.NewRecoveryKey(), home.Generated)
 	if founded {
 		a.console.Note("Made a new home. Copy %s to another machine: without it, nothing can be recovered.", a.home.KeyFile())
+	}
+	return err
+}
+
+// leaveNoTrace undoes the founding of a home whose key a fleet has refused, so that the right key can be given.
+func leaveNoTrace(founded bool, unfound func() error, err error) error {
+	if founded && errors.Is(err, node.ErrOtherOwner) {
+		return errors.Join(err, unfound())
 	}
 	return err
 }

@@ -106,11 +106,3 @@ func (a *app) moveIndex(ctx context.Context, args []string) (moved node.Moved, e
 	}
 	return moved, err
 }
-
-// leaveNoTrace undoes the founding of a home whose key a fleet has refused, so that the right key can be given.
-func (a *app) leaveNoTrace(founded bool, err error) error {
-	if founded && errors.Is(err, node.ErrOtherOwner) {
-		return errors.Join(err, a.home.DiscardIndex(true))
-	}
-	return err
-}

@@ -93,7 +93,7 @@ func (a *app) rebuild(ctx context.Context, overlays []overlay, key safe.Recovery
 	if err != nil {
 		return status, err
 	}
-	hadIndex := a.home.HasIndex()
+	hadIndex, unfound := a.home.HasIndex(), a.home.Unfounding()
 	founded, err := a.home.Adopt(key, home.Recovered)
 	if err != nil {
 		return status, err
@@ -109,10 +109,10 @@ func (a *app) rebuild(ctx context.Context, overlays []overlay, key safe.Recovery
 	} else if status.Found || hadIndex {
 		return status, err
 	}
-	if err = errors.Join(err, a.home.DiscardIndex(founded)); !founded {
-		err = errors.Join(err, a.home.SaveState(before))
+	if founded {
+		return status, errors.Join(err, unfound())
 	}
-	return status, err
+	return status, errors.Join(err, a.home.DiscardStore(), a.home.SaveState(before))
 }
 
 func (a *app) readLogs(ctx context.Context, settings node.Settings, acceptLoss bool) (status api.Status, err error) {

@@ -190,7 +190,7 @@ func (a *app) hold(ctx context.Context, overlays []overlay, owner *safe.Recovery
 	}
 	defer doors.Close()
 	doors.Reload = hangUps
-	var founded bool
+	founded, unfound := false, a.home.Unfounding()
 	if owner != nil {
 		founded, err = a.home.Adopt(*owner, home.Adopted)
 	} else {
@@ -201,7 +201,7 @@ func (a *app) hold(ctx context.Context, overlays []overlay, owner *safe.Recovery
 	}
 	opened, err := node.Open(ctx, settings, a.logger(slog.LevelInfo))
 	if err != nil {
-		return a.leaveNoTrace(founded, err)
+		return leaveNoTrace(founded, unfound, err)
 	}
 	defer func() { err = errors.Join(err, opened.Close()) }()
 	if err := opened.StartIfEmpty(ctx); err != nil {

@@ -125,13 +125,26 @@ func (h Home) Create() error {
 	return durable.SyncDir(filepath.Dir(string(h)))
 }
 
-// DiscardIndex removes what a recovery that found nothing has made. The keys
-// go only if withKey is set.
-func (h Home) DiscardIndex(withKey bool) error {
-	names := []string{indexFile, indexFile + "-wal", indexFile + "-shm", sharedIndexFile, stateFile}
-	if withKey {
-		names = append(names, p2pDir, savedFile, keyFile)
+// DiscardStore removes the index and the state, after a recovery that has found nothing.
+func (h Home) DiscardStore() error {
+	return h.discard(indexFile, indexFile+"-wal", indexFile+"-shm", sharedIndexFile, stateFile)
+}
+
+// Unfounding returns what will undo the Found that follows, with its key. It spares a peers' folder that is there now.
+func (h Home) Unfounding() func() error {
+	made := []string{savedFile, keyFile}
+	if !h.HasP2P() {
+		made = slices.Insert(made, 0, p2pDir)
 	}
+	return func() error {
+		if err := h.DiscardStore(); err != nil {
+			return err
+		}
+		return h.discard(made...)
+	}
+}
+
+func (h Home) discard(names ...string) error {
 	for _, name := range names {
 		if err := os.RemoveAll(h.path(name)); err != nil {
 			return err

@@ -43,7 +43,7 @@ func (a agents) WayTo(location string) []byte {
 	return text
 }
 
-func (a agents) Ask(ctx context.Context, ways [][]byte) [][]byte {
+func (a agents) Ask(ctx context.Context, ways [][]byte) (named, others [][]byte) {
 	addresses := slices.Clone(a.node.inForce().Bootstrap)
 	for _, text := range ways {
 		var to way
@@ -52,12 +52,12 @@ func (a agents) Ask(ctx context.Context, ways [][]byte) [][]byte {
 		}
 	}
 	if len(addresses) == 0 && a.node.currentNetwork() == nil {
-		return nil
+		return nil, nil
 	}
 	network, err := a.node.needNetwork(ctx)
 	if err != nil {
 		a.node.logger.Warn("no repair agent can be asked", "error", err)
-		return nil
+		return nil, nil
 	}
 	return network.AskForwarding(ctx, addresses)
 }

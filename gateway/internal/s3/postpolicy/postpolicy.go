@@ -105,7 +105,8 @@ func invalid(why string) error {
 }
 
 // exempt lists the fields that a policy need not name: those that sign it.
-var exempt = []string{"Policy", "Signature", "Awsaccesskeyid", "X-Amz-Signature", "X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Date"}
+// X-Amz-Date is not among them, or the holder of a form could choose its age.
+var exempt = []string{"Policy", "Signature", "Awsaccesskeyid", "X-Amz-Signature", "X-Amz-Algorithm", "X-Amz-Credential"}
 
 // Check refuses a form that breaks a condition, or has a field that no condition
 // names. The form holds one value a field, and the bucket among them.

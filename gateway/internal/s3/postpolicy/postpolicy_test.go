@@ -26,7 +26,7 @@ func TestCheck(t *testing.T) {
 	before := time.Date(2029, 1, 1, 0, 0, 0, 0, time.UTC)
 	for field, want := range map[[2]string]bool{
 		{"Key", "$d/other"}: true, {"X-Ignore-Me", "x"}: true, {"X-Amz-Signature", "x"}: true,
-		{"Key", "e/k"}: false, {"Bucket", "bb"}: false, {"Acl", "public-read"}: false, {"Content-Type", "image/png, text/html"}: false,
+		{"X-Amz-Date", "x"}: false, {"Key", "e/k"}: false, {"Bucket", "bb"}: false, {"Acl", "public-read"}: false, {"Content-Type", "image/png, text/html"}: false,
 	} {
 		form := http.Header{"Bucket": {"b"}, "Key": {"$d/k"}, "Content-Type": {"image/png"}}
 		form.Set(field[0], field[1])
