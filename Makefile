@@ -13,10 +13,10 @@ PROGRAMS := /usr/sbin/sshd:openssh-server /usr/sbin/apache2:apache2 pg_ctlcluste
 
 export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 
-.PHONY: up churn dapp test race ends build dist lint short fuzz bench soak packages linter
+.PHONY: up churn dapp test race repeats ends build dist lint short fuzz bench soak packages linter
 .NOTPARALLEL:
 
-test: packages build lint dapp race ends
+test: packages build lint dapp race repeats ends
 
 # SQLite is C translated to Go, and takes ten times as long under the race
 # detector. Only that package is left out: one that uses generics would lend its
@@ -28,8 +28,14 @@ RACE_FLAGS := -race -vet=off -tags=disable_grpc_modules -gcflags='all=-dwarf=fal
 # These only drive the built binary, where the race detector would see nothing but the test.
 ENDS := ./e2e/... ./bench/...
 
+# These repeat hundreds of times what other tests run under the race detector, which makes them up to ten times slower.
+REPEATS := TestOneAuditCatches|TestEachStepFails/(drain|compaction)
+
 race:
-	CGO_ENABLED=1 go test $(RACE_FLAGS) -timeout 60m $(TESTFLAGS) $$(go list ./... | grep -vxF "$$(go list $(ENDS))")
+	CGO_ENABLED=1 go test $(RACE_FLAGS) -timeout 60m -skip '$(REPEATS)' $(TESTFLAGS) $$(go list ./... | grep -vxF "$$(go list $(ENDS))")
+
+repeats:
+	CGO_ENABLED=0 go test -vet=off -run '$(REPEATS)' $(TESTFLAGS) ./safe
 
 ends: build
 	CGO_ENABLED=0 P2CSTORE_TEST_BINARY='$(CURDIR)/bin/p2cstore' go test -vet=off -parallel 4 -timeout 60m $(TESTFLAGS) $(ENDS)

@@ -1,4 +1,4 @@
-// Package backends defines a place that keeps immutable blobs, and the
+// Package backends defines a place that keeps whole blobs, and the
 // wrappers that make any such place dependable. Its subpackages are the
 // drivers, which only move bytes.
 package backends

@@ -1,4 +1,4 @@
-// Package config reads and validates config.toml, and parses the sizes,
+// Package config reads, validates and edits config.toml, and parses the sizes,
 // durations, codes and backends that flags share with it. It is plain data: it
 // opens no backend and no file but the one that it is given.
 package config
@@ -100,8 +100,8 @@ type Backend struct {
 	Path string
 	// Host is HOST:PORT, with the default port filled in (SFTP, WebDAV).
 	Host string
-	// Bucket is for S3 and GCS.
-	Bucket string
+	// bucket is for S3 and GCS.
+	bucket string
 	// Endpoint is an http or https URL: for S3 and GCS the service, or empty for
 	// Amazon's or Google's own; for WebDAV the folder itself.
 	Endpoint string

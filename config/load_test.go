@@ -55,11 +55,11 @@ func TestEveryKey(t *testing.T) {
 				IdentityFile: filepath.Join(home, ".ssh/id_ed25519"), KnownHosts: filepath.Join(home, ".ssh/known_hosts"), Domain: "home",
 			},
 			{
-				Name: "b2", Kind: S3, URL: "s3://bucket/prefix", Bucket: "bucket", Path: "prefix", Endpoint: "https://s3.example",
+				Name: "b2", Kind: S3, URL: "s3://bucket/prefix", bucket: "bucket", Path: "prefix", Endpoint: "https://s3.example",
 				Region: "us-east-1", AccessKey: "key${NOT_AGAIN}", SecretKey: secret, Tags: []string{"cloud"}, Price: Price{6.5, 10},
 				StallTimeout: time.Minute, Concurrency: 8, Bandwidth: 2e6, AuditBudget: 0.25,
 			},
-			{Name: "google", Kind: GCS, URL: "gs://bucket/prefix", Bucket: "bucket", Path: "prefix", CredentialsFile: filepath.Join(folder, "sa.json")},
+			{Name: "google", Kind: GCS, URL: "gs://bucket/prefix", bucket: "bucket", Path: "prefix", CredentialsFile: filepath.Join(folder, "sa.json")},
 			{
 				Name: "box", Kind: WebDAV, URL: "webdavs://dav.example/p2c", Host: "dav.example:443", Path: "/p2c",
 				Endpoint: "https://dav.example/p2c", Username: "me", Password: "pa$${word}",

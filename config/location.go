@@ -60,7 +60,7 @@ func (b Backend) place() string {
 	case Local:
 		parts = []string{followLinks(b.Path)}
 	case S3, GCS:
-		parts = []string{strings.ToLower(b.Endpoint), b.Bucket, b.Path}
+		parts = []string{strings.ToLower(b.Endpoint), b.bucket, b.Path}
 	default: // Many servers give each user a root of their own.
 		parts = []string{b.Username, b.Host, b.Path}
 	}
@@ -160,7 +160,7 @@ func bucketBackend(kind Kind, u *url.URL) (Backend, error) {
 	}
 	return Backend{
 		Name: nameAfter(path.Base(u.Path), u.Host), Kind: kind, URL: strings.TrimSuffix(u.String(), "/"),
-		Bucket: u.Host, Path: u.Path[1:],
+		bucket: u.Host, Path: u.Path[1:],
 	}, nil
 }
 

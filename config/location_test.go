@@ -16,8 +16,8 @@ func TestParseBackend(t *testing.T) {
 	for argument, want := range map[string]Backend{
 		"a b/": disk,
 		"file:///" + strings.TrimPrefix(filepath.ToSlash(folder), "/") + "/a%20b": disk,
-		"S3://bucket/":     {Name: "bucket", Kind: S3, URL: "s3://bucket", Bucket: "bucket"},
-		"gs://bucket/a/b/": {Name: "b", Kind: GCS, URL: "gs://bucket/a/b", Bucket: "bucket", Path: "a/b"},
+		"S3://bucket/":     {Name: "bucket", Kind: S3, URL: "s3://bucket", bucket: "bucket"},
+		"gs://bucket/a/b/": {Name: "b", Kind: GCS, URL: "gs://bucket/a/b", bucket: "bucket", Path: "a/b"},
 		"sftp://me:hunter2%2F@[::1]:2222/srv/p2c": {
 			Name: "p2c", Kind: SFTP, URL: "sftp://me@[::1]:2222/srv/p2c", Host: "[::1]:2222", Path: "/srv/p2c", Username: "me", Password: "hunter2/",
 		},

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -16,8 +15,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/p2p/internal/agreement"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -61,10 +61,10 @@ func (n *Node) openDesk() error {
 		Key: n.signer, Owner: n.owner, Nodes: []string{n.host.ID().String()}, Space: n.lender,
 		Saved: map[string][]byte{}, Period: tendInterval, Now: time.Now, Log: n.log,
 		Write: func(name string, content []byte) error {
-			if err := errors.Join(os.MkdirAll(dir, 0o700), syncFolder(n.dir)); err != nil {
+			if err := errors.Join(os.MkdirAll(dir, 0o700), durable.SyncDir(n.dir)); err != nil {
 				return err
 			}
-			return writeDurably(dir, name, content)
+			return durable.WriteFile(filepath.Join(dir, name), content)
 		},
 	}
 	for _, id := range n.former {
@@ -110,7 +110,7 @@ func (n *Node) Agreements() (all []Agreement) {
 }
 
 // answerBorrower serves agreement.Op for an owner that is admitted in its own right.
-func (n *Node) answerBorrower(owner string, trusted bool, request wire.Request, x *link.Exchange) error {
+func (n *Node) answerBorrower(owner string, trusted bool, request wire.Request, x *transport.Exchange) error {
 	if n.lender == nil {
 		return wire.Refuse("the peer is not lending space; run it with `lend SIZE` or --lend")
 	}
@@ -144,21 +144,15 @@ func (n *Node) answerBorrower(owner string, trusted bool, request wire.Request, 
 func (n *Node) callLender(ctx context.Context, p Peer, request agreement.Request) (agreement.Bill, error) {
 	ctx, cancel := context.WithTimeout(ctx, greetTimeout)
 	defer cancel()
-	var answer bytes.Buffer
+	var answer []byte
 	body := agreement.Encode(request)
 	id, _ := peer.Decode(cmp.Or(p.FirstID, p.ID)) // With a bad id, the call says so.
-	_, err := (&peerBackend{node: n, owner: p.Owner, id: id}).do(ctx, "agreement", link.Call{
+	_, err := (&peerBackend{node: n, owner: p.Owner, id: id}).do(ctx, "agreement", transport.Call{
 		Request: wire.Request{Op: agreement.Op, Size: int64(len(body))}, Body: backends.Blob{body},
-		Receive: func(frame wire.Frame, payload io.Reader) error {
-			if frame.Kind != wire.FrameData || answer.Len()+frame.Size > agreement.MaxMessage {
-				return frame.Unexpected()
-			}
-			_, err := io.CopyN(&answer, payload, int64(frame.Size))
-			return err
-		},
+		Receive: transport.AppendTo(&answer, agreement.MaxMessage),
 	})
 	if err != nil {
 		return agreement.Bill{}, err
 	}
-	return agreement.Decode[agreement.Bill](answer.Bytes())
+	return agreement.Decode[agreement.Bill](answer)
 }

@@ -6,13 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/p2cstore/p2cstore/backends"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 	"github.com/p2cstore/p2cstore/pos"
 )
@@ -35,7 +34,7 @@ type peerBackend struct {
 	folder  string
 }
 
-func (b *peerBackend) do(ctx context.Context, action string, call link.Call) (int64, error) {
+func (b *peerBackend) do(ctx context.Context, action string, call transport.Call) (int64, error) {
 	if b.id == "" {
 		return 0, fmt.Errorf("%w: the peer's record has no valid id", backends.ErrRefused)
 	}
@@ -77,7 +76,7 @@ func (b *peerBackend) Put(ctx context.Context, name string, blob backends.Blob) 
 	if err := backends.CheckName(name); err != nil {
 		return err
 	}
-	_, err := b.do(ctx, "put", link.Call{Request: wire.Request{Op: wire.OpPut, Name: name, Size: blob.Size()}, Body: blob})
+	_, err := b.do(ctx, "put", transport.Call{Request: wire.Request{Op: wire.OpPut, Name: name, Size: blob.Size()}, Body: blob})
 	return err
 }
 
@@ -88,7 +87,7 @@ func (b *peerBackend) Get(ctx context.Context, name string, offset int64, dst []
 	if offset < 0 {
 		return b.fail("get", name, errors.New("negative offset"))
 	}
-	_, err := b.do(ctx, "get", link.Call{
+	_, err := b.do(ctx, "get", transport.Call{
 		Request: wire.Request{Op: wire.OpGet, Name: name, Offset: offset, Size: int64(len(dst))},
 		Receive: func(frame wire.Frame, payload io.Reader) error {
 			if frame.Kind != wire.FrameData || frame.Size > len(dst) {
@@ -109,7 +108,7 @@ func (b *peerBackend) Stat(ctx context.Context, name string) (backends.Info, err
 	if err := backends.CheckName(name); err != nil {
 		return backends.Info{}, err
 	}
-	size, err := b.do(ctx, "stat", link.Call{Request: wire.Request{Op: wire.OpStat, Name: name}})
+	size, err := b.do(ctx, "stat", transport.Call{Request: wire.Request{Op: wire.OpStat, Name: name}})
 	if err != nil {
 		return backends.Info{}, err
 	}
@@ -121,7 +120,7 @@ func (b *peerBackend) List(ctx context.Context, prefix string, visit func(backen
 		return err
 	}
 	var stopped error // A visitor's error goes back as it is.
-	_, err := b.do(ctx, "list", link.Call{
+	_, err := b.do(ctx, "list", transport.Call{
 		Request: wire.Request{Op: wire.OpList, Name: prefix},
 		Receive: func(frame wire.Frame, payload io.Reader) error {
 			if frame.Kind != wire.FrameEntries {
@@ -149,28 +148,20 @@ func (b *peerBackend) Delete(ctx context.Context, name string) error {
 	if err := backends.CheckName(name); err != nil {
 		return err
 	}
-	_, err := b.do(ctx, "delete", link.Call{Request: wire.Request{Op: wire.OpDelete, Name: name}})
+	_, err := b.do(ctx, "delete", transport.Call{Request: wire.Request{Op: wire.OpDelete, Name: name}})
 	return err
 }
 
 func (b *peerBackend) FreeSpace(ctx context.Context) (int64, error) {
-	return b.do(ctx, "measure free space", link.Call{Request: wire.Request{Op: wire.OpSpace}})
+	return b.do(ctx, "measure free space", transport.Call{Request: wire.Request{Op: wire.OpSpace}})
 }
 
 func (b *peerBackend) Prove(ctx context.Context, challenge []byte) ([]byte, error) {
 	var proof []byte
-	_, err := b.do(ctx, "prove", link.Call{
+	_, err := b.do(ctx, "prove", transport.Call{
 		Request: wire.Request{Op: wire.OpProve, Size: int64(len(challenge))},
 		Body:    backends.Blob{challenge},
-		Receive: func(frame wire.Frame, payload io.Reader) error {
-			start := len(proof)
-			if frame.Kind != wire.FrameData || start+frame.Size > pos.MaxProofSize {
-				return frame.Unexpected()
-			}
-			proof = slices.Grow(proof, frame.Size)[:start+frame.Size]
-			_, err := io.ReadFull(payload, proof[start:])
-			return err
-		},
+		Receive: transport.AppendTo(&proof, pos.MaxProofSize),
 	})
 	if err != nil {
 		return nil, err

@@ -17,7 +17,7 @@ import (
 	"github.com/p2cstore/p2cstore/backends/local"
 	"github.com/p2cstore/p2cstore/internal/backendtest"
 	"github.com/p2cstore/p2cstore/p2p/internal/lending"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 	"github.com/p2cstore/p2cstore/pos"
 )
@@ -55,7 +55,7 @@ func TestStrangersGetNothing(t *testing.T) {
 	misnamed := wire.Certificate{Owner: friend.certificate.Owner, Signature: stranger.certificate.Signature}
 	for _, certificate := range []wire.Certificate{stranger.certificate, friend.certificate, misnamed, {}} {
 		for op := range wire.OpProve + 2 {
-			answer, err := stranger.host.Do(t.Context(), link.Call{
+			answer, err := stranger.host.Do(t.Context(), transport.Call{
 				Peer: lender.host.ID(), Addrs: func() []string { return lender.card().Addrs },
 				Request: wire.Request{Op: op, Certificate: certificate, Name: "blob"},
 			})
@@ -90,7 +90,7 @@ func TestLenderChecksRequestsItself(t *testing.T) {
 		{wire.Request{Op: wire.OpGet, Name: "blob", Offset: 1<<63 - 1, Size: 1}, backends.ErrShortBlob},
 		{wire.Request{Op: 999}, errors.ErrUnsupported},
 	} {
-		_, err := b.do(t.Context(), "call", link.Call{Request: test.request})
+		_, err := b.do(t.Context(), "call", transport.Call{Request: test.request})
 		backendtest.WantError(t, fmt.Sprintf("%+v", test.request), err, test.want)
 	}
 	backendtest.WantBlob(t, b, "blob", []byte("kept"))
@@ -246,7 +246,7 @@ func TestFaultyPeer(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			faulty := start(t, gatewayOptions(t, 99))
 			b := borrow(t, 1, faulty)
-			faulty.host.Handle(func(_ context.Context, _ wire.Request, x *link.Exchange) wire.Reply {
+			faulty.host.Handle(func(_ context.Context, _ wire.Request, x *transport.Exchange) wire.Reply {
 				_ = x.WriteBody(make([]byte, test.body))
 				if test.entries != nil {
 					_ = x.WriteEntries(test.entries)

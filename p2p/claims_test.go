@@ -57,7 +57,7 @@ func TestRevokedLenderGetsNothing(t *testing.T) {
 	backendtest.WantListing(t, store, "", map[string]int64{})
 }
 
-func TestOlderRosterBringsNoRemovedPeerBack(t *testing.T) {
+func TestOlderPeerListBringsNoRemovedPeerBack(t *testing.T) {
 	seed := start(t, lenderOptions(t, backendtest.NewMemory()))
 	options := lenderOptions(t, backendtest.NewMemory())
 	options.Owner = ownerKey(98)
@@ -75,11 +75,11 @@ func TestOlderRosterBringsNoRemovedPeerBack(t *testing.T) {
 	first := start(t, gatewayOptions(t, 1))
 	join(t, first, seed)
 	record := join(t, first, unwanted)
-	eventually(t, "the seed has the first roster", func() bool { return recalls(first) })
+	eventually(t, "the seed has the first peer list", func() bool { return recalls(first) })
 
 	second := recovered()
 	check(t, second.Remove(record, false))
-	eventually(t, "the seed has the second roster", func() bool { return !recalls(second) })
+	eventually(t, "the seed has the second peer list", func() bool { return !recalls(second) })
 	if _, known := recovered().snapshot().Peers[record.ID]; known {
 		t.Error("the removed peer is back")
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -51,15 +51,15 @@ func (n *Node) Bootstrap(ctx context.Context, address string) (Peer, error) {
 		_ = n.greet(ctx, id, front) // Its keeper goes on trying.
 		return n.record(n.snapshot(), id), ctx.Err()
 	}
-	met, err := n.approach(ctx, link.Contact{ID: id, Addrs: []string{front}}, true, func(s *state, m meeting) error { return n.admitToBarter(s, m, byUser) })
+	met, err := n.approach(ctx, transport.Contact{ID: id, Addrs: []string{front}}, true, func(s *state, m meeting) error { return n.admitToBarter(s, m, byUser) })
 	if err != nil {
 		return Peer{}, fmt.Errorf("bootstrap from %s: %w", nameOf(id), err)
 	}
-	n.approachRecalled(ctx, link.Contact{ID: met})
+	n.approachRecalled(ctx, transport.Contact{ID: met})
 	return n.record(n.snapshot(), met), nil
 }
 
-func (n *Node) approachRecalled(ctx context.Context, seed link.Contact) {
+func (n *Node) approachRecalled(ctx context.Context, seed transport.Contact) {
 	var approaches errgroup.Group
 	approaches.SetLimit(maxApproaches)
 	for id, addrs := range n.recall(ctx, seed.ID) {
@@ -67,9 +67,9 @@ func (n *Node) approachRecalled(ctx context.Context, seed link.Contact) {
 			continue
 		}
 		approaches.Go(func() error {
-			moved := n.host.Locate(ctx, id, []link.Contact{seed})
+			moved := n.host.Locate(ctx, id, []transport.Contact{seed})
 			// Those that are down now are in the owner's log.
-			_, _ = n.approach(ctx, link.Contact{ID: id, Addrs: mergeAddrs(moved, addrs)}, false, n.remember)
+			_, _ = n.approach(ctx, transport.Contact{ID: id, Addrs: mergeAddrs(moved, addrs)}, false, n.remember)
 			return nil
 		})
 	}
@@ -79,9 +79,9 @@ func (n *Node) approachRecalled(ctx context.Context, seed link.Contact) {
 // approach says hello to a node that may be new, proving work if it asks and
 // mayWork is set, and has record decide on it. It returns the node's id, which is
 // another if that has replaced its key.
-func (n *Node) approach(ctx context.Context, to link.Contact, mayWork bool, record func(*state, meeting) error) (peer.ID, error) {
+func (n *Node) approach(ctx context.Context, to transport.Contact, mayWork bool, record func(*state, meeting) error) (peer.ID, error) {
 	met, err := n.approachOnce(ctx, to, mayWork, record)
-	if other, ok := errors.AsType[*link.OtherNodeError](err); ok {
+	if other, ok := errors.AsType[*transport.OtherNodeError](err); ok {
 		if heir, failed := n.approachHeir(ctx, to, other.ID, record); failed == nil {
 			return heir, nil
 		}
@@ -91,8 +91,8 @@ func (n *Node) approach(ctx context.Context, to link.Contact, mayWork bool, reco
 
 // approachHeir accepts the node that answers at an old one's address only if it
 // has taken that one's place.
-func (n *Node) approachHeir(ctx context.Context, old link.Contact, heir peer.ID, record func(*state, meeting) error) (peer.ID, error) {
-	return n.approachOnce(ctx, link.Contact{ID: heir, Addrs: old.Addrs}, false, func(s *state, m meeting) error {
+func (n *Node) approachHeir(ctx context.Context, old transport.Contact, heir peer.ID, record func(*state, meeting) error) (peer.ID, error) {
+	return n.approachOnce(ctx, transport.Contact{ID: heir, Addrs: old.Addrs}, false, func(s *state, m meeting) error {
 		// Anyone can claim a former id, so the claim counts only from an owner that we know.
 		if !slices.Contains(m.former, old.ID) || s.Peers[old.ID.String()].Owner != m.owner && !n.chose(*s, m.owner) {
 			return errors.New("it is another node")
@@ -101,7 +101,7 @@ func (n *Node) approachHeir(ctx context.Context, old link.Contact, heir peer.ID,
 	})
 }
 
-func (n *Node) approachOnce(ctx context.Context, to link.Contact, mayWork bool, record func(*state, meeting) error) (peer.ID, error) {
+func (n *Node) approachOnce(ctx context.Context, to transport.Contact, mayWork bool, record func(*state, meeting) error) (peer.ID, error) {
 	if n.snapshot().isRemoved(to.ID.String()) {
 		return "", wire.Refuse("it was removed; a new ticket from `p2cstore invite` undoes that")
 	}
@@ -127,7 +127,7 @@ func (n *Node) approachOnce(ctx context.Context, to link.Contact, mayWork bool, 
 // search looks for a peer whose greeting has failed: under a new key at its old
 // address, and then at a new address.
 func (n *Node) search(ctx context.Context, id peer.ID, failure error) error {
-	if other, ok := errors.AsType[*link.OtherNodeError](failure); ok {
+	if other, ok := errors.AsType[*transport.OtherNodeError](failure); ok {
 		if _, err := n.approachHeir(ctx, n.contact(id), other.ID, n.rememberKnown); err == nil {
 			return nil
 		}
@@ -144,7 +144,7 @@ func (n *Node) search(ctx context.Context, id peer.ID, failure error) error {
 
 // locate tells anyone where a member is. The caller must know its id, so a
 // stranger cannot list the network.
-func (n *Node) locate(ctx context.Context, request wire.Request, x *link.Exchange) (wire.Reply, error) {
+func (n *Node) locate(ctx context.Context, request wire.Request, x *transport.Exchange) (wire.Reply, error) {
 	if err := n.door.pace(x.Source()); err != nil {
 		return wire.Reply{}, err
 	}
@@ -192,7 +192,7 @@ func (n *Node) tendNeighbours(ctx context.Context) {
 
 // approachStranger meets a node that the user did not name. An open node admits it
 // to barter; any other only if its rules do.
-func (n *Node) approachStranger(ctx context.Context, to link.Contact) {
+func (n *Node) approachStranger(ctx context.Context, to transport.Contact) {
 	open := n.door.Mode == AdmitOpen
 	_, err := n.approach(ctx, to, open, func(s *state, m meeting) error {
 		if open {
@@ -230,12 +230,12 @@ func postpone(retries map[peer.ID]*retry, id peer.ID, most time.Duration) {
 // watchLAN greets the nodes that mDNS finds, and announces this one anew when
 // its addresses change.
 func (n *Node) watchLAN(ctx context.Context) {
-	found := make(chan link.Contact, lanBacklog)
+	found := make(chan transport.Contact, lanBacklog)
 	var service io.Closer = io.NopCloser(nil)
 	defer func() { _ = service.Close() }()
 	var announced []string
 	for ctx.Err() == nil {
-		if now := link.Addresses(link.Reachable(n.bound)...); !slices.Equal(now, announced) {
+		if now := transport.Addresses(transport.Reachable(n.bound)...); !slices.Equal(now, announced) {
 			_ = service.Close()
 			var err error
 			if service, err = n.host.WatchLAN(found); err != nil {

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/p2cstore/p2cstore/internal/backendtest"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -36,7 +36,7 @@ func TestPeersThatBothMovedAreFoundAgain(t *testing.T) {
 	}
 	mover = start(t, options[1])
 
-	guest, via := must(link.NewGuest()), []link.Contact{{ID: steady.host.ID(), Addrs: steady.addrs()}}
+	guest, via := must(transport.NewGuest()), []transport.Contact{{ID: steady.host.ID(), Addrs: steady.addrs()}}
 	defer guest.Close()
 	eventually(t, "a stranger finds it, with the gateway away", func() bool {
 		return steady.host.Connected(mover.host.ID()) && slices.Contains(guest.Locate(t.Context(), mover.host.ID(), via), mover.addrs()[0])
@@ -63,11 +63,11 @@ func TestOneAddressLeadsAnOwnerToAllItsPeers(t *testing.T) {
 	}
 
 	// A lender cannot slip in a node that the owner never listed.
-	forged := must(wire.NewRoster(ownerKey(50), []wire.Member{{Node: []byte(nodes[1].host.ID()), Addrs: nodes[1].addrs()}}))
+	forged := must(wire.NewPeerList(ownerKey(50), []wire.Member{{Node: []byte(nodes[1].host.ID()), Addrs: nodes[1].addrs()}}))
 	check(t, recovered.Close())
 	check(t, nodes[0].update(func(s *state) error {
 		for id, known := range s.Peers {
-			known.Roster = forged
+			known.PeerList = forged
 			s.Peers[id] = known
 		}
 		return nil

@@ -1,10 +1,8 @@
 package p2p
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"io"
 	"maps"
 	"slices"
 	"time"
@@ -12,7 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/p2cstore/p2cstore/internal/parallel"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -39,7 +37,7 @@ func (n *Node) AskForwarding(ctx context.Context, addresses []string) (named, ot
 	}
 	ids := slices.Collect(maps.Keys(asked))
 	notes := make([][][]byte, len(ids))
-	parallel.Each(ids, func(i int, id peer.ID) { notes[i] = n.askOne(ctx, link.Contact{ID: id, Addrs: asked[id]}) })
+	parallel.Each(ids, func(i int, id peer.ID) { notes[i] = n.askOne(ctx, transport.Contact{ID: id, Addrs: asked[id]}) })
 	for i, id := range ids {
 		if isNamed[id] {
 			named = append(named, notes[i]...)
@@ -50,32 +48,26 @@ func (n *Node) AskForwarding(ctx context.Context, addresses []string) (named, ot
 	return named, others
 }
 
-func (n *Node) askOne(ctx context.Context, to link.Contact) (notes [][]byte) {
+func (n *Node) askOne(ctx context.Context, to transport.Contact) (notes [][]byte) {
 	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
 	for index := range int64(maxForwardings) {
-		var note bytes.Buffer
-		_, err := n.host.Do(ctx, link.Call{
+		var note []byte
+		_, err := n.host.Do(ctx, transport.Call{
 			Peer: to.ID, Addrs: func() []string { return to.Addrs },
 			Request: wire.Request{Op: wire.OpForwarding, Certificate: n.certificate, Offset: index},
-			Receive: func(frame wire.Frame, payload io.Reader) error {
-				if frame.Kind != wire.FrameData || note.Len()+frame.Size > wire.MaxData {
-					return frame.Unexpected()
-				}
-				_, err := io.CopyN(&note, payload, int64(frame.Size))
-				return err
-			},
+			Receive: transport.AppendTo(&note, wire.MaxData),
 		})
-		if err != nil || note.Len() == 0 {
+		if err != nil || len(note) == 0 {
 			break
 		}
-		notes = append(notes, note.Bytes())
+		notes = append(notes, note)
 	}
 	return notes
 }
 
 // forward answers anyone, since a note is only ever for the owner who asks.
-func (n *Node) forward(m meeting, request wire.Request, x *link.Exchange) error {
+func (n *Node) forward(m meeting, request wire.Request, x *transport.Exchange) error {
 	if err := cmp.Or(n.door.pace(x.Source()), n.snapshot().checkWelcome(m)); err != nil || n.forwarding == nil {
 		return err
 	}

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/p2cstore/p2cstore/internal/backendtest"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -23,7 +23,7 @@ func FuzzStranger(f *testing.F) {
 			return
 		}
 		request.Certificate = stranger.certificate
-		answer, err := stranger.host.Do(t.Context(), link.Call{Peer: lender.host.ID(), Addrs: lender.addrs, Request: request})
+		answer, err := stranger.host.Do(t.Context(), transport.Call{Peer: lender.host.ID(), Addrs: lender.addrs, Request: request})
 		if _, answered := errors.AsType[*wire.Failure](err); !answered && (err != nil || request.Op != wire.OpLocate || len(answer.Card.Addrs) > 0) {
 			t.Errorf("got %+v, %v", answer, err)
 		}

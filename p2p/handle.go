@@ -7,12 +7,12 @@ import (
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/p2p/internal/agreement"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
 // handle answers one call from a peer.
-func (n *Node) handle(ctx context.Context, request wire.Request, x *link.Exchange) wire.Reply {
+func (n *Node) handle(ctx context.Context, request wire.Request, x *transport.Exchange) wire.Reply {
 	reply, err := n.dispatch(ctx, request, x)
 	if err == nil {
 		reply.Status = wire.StatusOK
@@ -29,7 +29,7 @@ func (n *Node) handle(ctx context.Context, request wire.Request, x *link.Exchang
 
 // dispatch authorises each request by itself, so that no right rests on what an
 // earlier one, or an earlier process, was granted.
-func (n *Node) dispatch(ctx context.Context, request wire.Request, x *link.Exchange) (wire.Reply, error) {
+func (n *Node) dispatch(ctx context.Context, request wire.Request, x *transport.Exchange) (wire.Reply, error) {
 	if request.Op == wire.OpLocate {
 		return n.locate(ctx, request, x)
 	}
@@ -85,11 +85,11 @@ func (n *Node) dispatch(ctx context.Context, request wire.Request, x *link.Excha
 	x.Admit()
 	switch request.Op {
 	case wire.OpIntroduce:
-		return wire.Reply{}, n.keepRoster(m, request, x)
+		return wire.Reply{}, n.keepPeerList(m, request, x)
 	case agreement.Op:
 		return wire.Reply{}, n.answerBorrower(m.owner, trusted, request, x)
 	case wire.OpRecall:
-		return wire.Reply{}, x.WriteBody(s.rosterOf(owner, request.Offset))
+		return wire.Reply{}, x.WriteBody(s.peerListOf(owner, request.Offset))
 	}
 	if n.lender == nil {
 		return wire.Reply{}, wire.Refuse("the peer is not lending space; run it with `lend SIZE` or --lend")
@@ -100,15 +100,15 @@ func (n *Node) dispatch(ctx context.Context, request wire.Request, x *link.Excha
 }
 
 // welcome records a meeting, and answers with our own card.
-func (n *Node) welcome(x *link.Exchange, m meeting, record func(*state) error) (wire.Reply, error) {
+func (n *Node) welcome(x *transport.Exchange, m meeting, record func(*state) error) (wire.Reply, error) {
 	if err := n.update(record); err != nil {
 		return wire.Reply{}, err
 	}
 	x.Admit()
 	n.setOnline(x.Peer(), nil)
 	reply := wire.Reply{Certificate: n.certificate, Card: n.card(), Observed: x.Observed()}
-	if s := n.snapshot(); n.admits(s, m) && n.hasRoomForRoster(s, m) {
-		reply.Holds = s.Peers[m.id.String()].Roster.Digest()
+	if s := n.snapshot(); n.admits(s, m) && n.hasRoomForPeerList(s, m) {
+		reply.Holds = s.Peers[m.id.String()].PeerList.Digest()
 	}
 	return reply, nil
 }

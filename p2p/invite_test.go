@@ -1,6 +1,7 @@
 package p2p
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -12,8 +13,8 @@ import (
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/internal/backendtest"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
 	"github.com/p2cstore/p2cstore/p2p/internal/ticket"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -99,7 +100,7 @@ func TestLostReplyDoesNotBurnTicket(t *testing.T) {
 	inviter, joiner := start(t, lenderOptions(t, backendtest.NewMemory())), start(t, gatewayOptions(t, 1))
 	text := must(inviter.Invite(0))
 	decoded := must(ticket.Decode(text))
-	must(joiner.meet(t.Context(), inviter.host.ID(), wire.Request{Op: wire.OpJoin, Secret: decoded.Secret[:]}, link.Addresses(decoded.Endpoints...)))
+	must(joiner.meet(t.Context(), inviter.host.ID(), wire.Request{Op: wire.OpJoin, Secret: decoded.Secret[:]}, transport.Addresses(decoded.Endpoints...)))
 	check(t, inviter.update(func(s *state) error {
 		used := s.Invites[fingerprint(decoded.Secret[:])]
 		used.Expires = time.Now().Add(-2 * expiredMemory)
@@ -142,8 +143,8 @@ func TestBadTickets(t *testing.T) {
 func TestTicketIsNotSpentUnlessSaved(t *testing.T) {
 	inviter, joiner := start(t, gatewayOptions(t, 1)), start(t, gatewayOptions(t, 2))
 	text := must(inviter.Invite(0))
-	obstacle := filepath.Join(inviter.dir, stateFile+".new")
-	check(t, os.Mkdir(obstacle, 0o700))
+	obstacle := filepath.Join(inviter.dir, stateFile)
+	check(t, errors.Join(os.Remove(obstacle), os.Mkdir(obstacle, 0o700)))
 	if _, err := joiner.Join(t.Context(), text); err == nil || strings.Contains(err.Error(), inviter.dir) {
 		t.Errorf("Join = %v; want a failure that does not name the inviter's folder", err)
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/p2cstore/p2cstore/backends"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -117,7 +117,7 @@ func (n *Node) keep(ctx context.Context, id peer.ID, k *keeper) {
 			continue
 		}
 		wait, redial, searching = greetInterval, redialInterval, retry{}
-		if n.host.Path(id) != link.PathRelay {
+		if n.host.Path(id) != transport.PathRelay {
 			punching = retry{}
 		} else if punching.due() {
 			n.punch(ctx, id)
@@ -146,7 +146,7 @@ func (n *Node) meet(ctx context.Context, id peer.ID, request wire.Request, extra
 	ctx, cancel := context.WithTimeout(ctx, greetTimeout)
 	defer cancel()
 	request.Certificate, request.Card = n.certificate, n.card()
-	answer, err := n.host.Do(ctx, link.Call{
+	answer, err := n.host.Do(ctx, transport.Call{
 		Peer: id, Request: request, Greeting: true,
 		Addrs: func() []string { return mergeAddrs(extra, n.addrsOf(id)) },
 	})
@@ -163,7 +163,7 @@ func (n *Node) meet(ctx context.Context, id peer.ID, request wire.Request, extra
 }
 
 // call makes a request that is not for storage.
-func (n *Node) call(ctx context.Context, id peer.ID, call link.Call) (link.Answer, error) {
+func (n *Node) call(ctx context.Context, id peer.ID, call transport.Call) (transport.Answer, error) {
 	ctx, cancel := context.WithTimeout(ctx, greetTimeout)
 	defer cancel()
 	call.Peer, call.Greeting, call.Request.Certificate = id, true, n.certificate

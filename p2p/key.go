@@ -13,6 +13,7 @@ import (
 	libp2p "github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/p2cstore/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/p2p/internal/nodekey"
 )
 
@@ -93,7 +94,7 @@ func readKeyFile(options Options) (file nodekey.File, secrets nodekey.Secrets, e
 func writeKeyFile(dir string, file nodekey.File) error {
 	err := os.MkdirAll(dir, 0o700)
 	if err == nil {
-		err = errors.Join(writeDurably(dir, keyFile, file.Encode()), syncFolder(filepath.Dir(filepath.Clean(dir))))
+		err = errors.Join(durable.WriteFile(filepath.Join(dir, keyFile), file.Encode()), durable.SyncDir(filepath.Dir(filepath.Clean(dir))))
 	}
 	if err != nil {
 		return fmt.Errorf("save the p2p node's key: %w", err)

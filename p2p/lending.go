@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/p2cstore/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/p2p/internal/lending"
 )
 
@@ -93,7 +94,7 @@ func (n *Node) startLending(ctx context.Context, lend Lending) error {
 	path := filepath.Join(n.dir, ledgerFile)
 	saved, err := os.ReadFile(path)
 	if err == nil || errors.Is(err, fs.ErrNotExist) {
-		err = n.lender.Resume(saved, func(content []byte) error { return writeDurably(n.dir, ledgerFile, content) }, n.log)
+		err = n.lender.Resume(saved, func(content []byte) error { return durable.WriteFile(filepath.Join(n.dir, ledgerFile), content) }, n.log)
 	}
 	if err != nil {
 		return fmt.Errorf("read %s: %w", path, err)

@@ -10,7 +10,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -48,7 +48,7 @@ func newMeeting(id peer.ID, certificate wire.Certificate, card wire.Card, from n
 }
 
 // meetCaller is newMeeting for a request, of which a connection brings many.
-func meetCaller(request wire.Request, x *link.Exchange) (meeting, error) {
+func meetCaller(request wire.Request, x *transport.Exchange) (meeting, error) {
 	owner, ok := x.Owner(request.Certificate)
 	if !ok {
 		return meeting{}, errNotCertified
@@ -207,15 +207,15 @@ func currentAddrs(announced, old []string, far netip.AddrPort) []string {
 	from := far.Addr()
 	translated := !from.IsLoopback()
 	for _, text := range announced[:min(len(announced), maxAnnounced)] {
-		if addr, ok := link.ParseAddress(text); ok && addr.IP.IsValid() && (from.IsLoopback() || !addr.IP.IsLoopback()) {
+		if addr, ok := transport.ParseAddress(text); ok && addr.IP.IsValid() && (from.IsLoopback() || !addr.IP.IsLoopback()) {
 			fresh = append(fresh, text)
 			translated = translated && (addr.IP != from || addr.Relay != "")
 		}
 	}
 	for _, text := range old {
-		addr, ok := link.ParseAddress(text)
+		addr, ok := transport.ParseAddress(text)
 		// A relay hides the peer's router, which may well be the same as before.
-		outside := !far.IsValid() && link.IsPublic(addr.IP) || addr.IP == from && (translated || addr.Port == far.Port())
+		outside := !far.IsValid() && transport.IsPublic(addr.IP) || addr.IP == from && (translated || addr.Port == far.Port())
 		if ok && (!addr.IP.IsValid() || outside && addr.Relay == "") {
 			kept = append(kept, text)
 		}

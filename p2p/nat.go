@@ -9,8 +9,8 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
 	"github.com/p2cstore/p2cstore/p2p/internal/ticket"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -26,7 +26,7 @@ type relays struct {
 	wake chan struct{}
 
 	mu      sync.Mutex // held for a whole round
-	held    []link.Reservation
+	held    []transport.Reservation
 	refused map[peer.ID]*retry
 	// barren is a circle in which no member had an address to relay from.
 	barren   *circle
@@ -44,9 +44,9 @@ func (n *Node) reserve(ctx context.Context) {
 	r := &n.relays
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.held = slices.DeleteFunc(r.held, func(held link.Reservation) bool { return !held.Holds() || !n.isMember(held.ID) })
+	r.held = slices.DeleteFunc(r.held, func(held transport.Reservation) bool { return !held.Holds() || !n.isMember(held.ID) })
 	candidates := n.relayCandidates(ticket.MaxRelays - len(r.held))
-	granted := make([]link.Reservation, len(candidates))
+	granted := make([]transport.Reservation, len(candidates))
 	var asks sync.WaitGroup
 	for i, candidate := range candidates {
 		asks.Go(func() {
@@ -65,11 +65,11 @@ func (n *Node) reserve(ctx context.Context) {
 			delete(r.refused, candidate.ID)
 		}
 	}
-	var current []link.Relay
+	var current []transport.Relay
 	for _, held := range r.held {
 		current = append(current, held.Relay)
 	}
-	slices.SortFunc(current, func(a, b link.Relay) int { return cmp.Compare(a.ID, b.ID) })
+	slices.SortFunc(current, func(a, b transport.Relay) int { return cmp.Compare(a.ID, b.ID) })
 	if ctx.Err() != nil || slices.Equal(current, n.snapshot().Relays) {
 		return
 	}
@@ -84,24 +84,24 @@ func (n *Node) reserve(ctx context.Context) {
 
 // relayCandidates prefers the last relays, which peers and tickets name, and
 // then members that are connected. It is called with n.relays.mu held.
-func (n *Node) relayCandidates(count int) []link.Contact {
+func (n *Node) relayCandidates(count int) []transport.Contact {
 	now := n.circle.Load()
 	if count == 0 || now == n.relays.barren && time.Since(n.relays.barrenAt) < time.Minute {
 		return nil
 	}
-	var last, connected, others []link.Contact
+	var last, connected, others []transport.Contact
 	unfit := 0
 	for id := range now.members {
 		wait := n.relays.refused[id]
-		if wait != nil && !wait.due() || slices.ContainsFunc(n.relays.held, func(held link.Reservation) bool { return held.ID == id }) {
+		if wait != nil && !wait.due() || slices.ContainsFunc(n.relays.held, func(held transport.Reservation) bool { return held.ID == id }) {
 			continue
 		}
 		switch contact := n.contact(id); {
-		case !link.MayRelay(contact.Addrs):
+		case !transport.MayRelay(contact.Addrs):
 			unfit++
-		case slices.ContainsFunc(n.snapshot().Relays, func(r link.Relay) bool { return r.ID == id }):
+		case slices.ContainsFunc(n.snapshot().Relays, func(r transport.Relay) bool { return r.ID == id }):
 			last = append(last, contact)
-		case n.host.Path(id) == link.PathDirect:
+		case n.host.Path(id) == transport.PathDirect:
 			connected = append(connected, contact)
 		default:
 			others = append(others, contact)
@@ -118,7 +118,7 @@ func (n *Node) relayCandidates(count int) []link.Contact {
 func (n *Node) punchCard(ctx context.Context, id peer.ID) wire.Card {
 	addrs := n.host.Outside(ctx, id)
 	if n.listens() {
-		addrs = append(addrs, link.Addresses(n.snapshot().endpoints()...)...)
+		addrs = append(addrs, transport.Addresses(n.snapshot().endpoints()...)...)
 	}
 	return wire.Card{Addrs: addrs}
 }
@@ -127,25 +127,25 @@ func (n *Node) punchCard(ctx context.Context, id peer.ID) wire.Card {
 // half a round trip after its reply, which is when we get that and dial too.
 func (n *Node) punch(ctx context.Context, id peer.ID) {
 	began := time.Now()
-	if _, err := n.call(ctx, id, link.Call{Request: wire.Request{Op: wire.OpLocate}}); err != nil {
+	if _, err := n.call(ctx, id, transport.Call{Request: wire.Request{Op: wire.OpLocate}}); err != nil {
 		return
 	}
 	delay := min(time.Since(began)/2, maxPunchDelay)
 	request := wire.Request{Op: wire.OpPunch, Card: n.punchCard(ctx, id), Delay: uint16(delay.Milliseconds())}
-	answer, err := n.call(ctx, id, link.Call{Request: request})
+	answer, err := n.call(ctx, id, transport.Call{Request: request})
 	if err != nil {
 		return
 	}
-	n.host.Punch(ctx, link.Contact{ID: id, Addrs: mergeAddrs(answer.Card.Addrs, n.addrsOf(id))}, 0)
+	n.host.Punch(ctx, transport.Contact{ID: id, Addrs: mergeAddrs(answer.Card.Addrs, n.addrsOf(id))}, 0)
 	n.log.Debug("tried to leave the relay", "peer", n.nameOf(id), "path", n.host.Path(id))
 }
 
-func (n *Node) answerPunch(ctx context.Context, request wire.Request, x *link.Exchange) (wire.Reply, error) {
+func (n *Node) answerPunch(ctx context.Context, request wire.Request, x *transport.Exchange) (wire.Reply, error) {
 	if err := n.door.pace(x.Source()); err != nil {
 		return wire.Reply{}, err
 	}
 	reply := wire.Reply{Card: n.punchCard(ctx, x.Peer())}
-	to, delay := link.Contact{ID: x.Peer(), Addrs: request.Card.Addrs}, min(time.Duration(request.Delay)*time.Millisecond, maxPunchDelay)
+	to, delay := transport.Contact{ID: x.Peer(), Addrs: request.Card.Addrs}, min(time.Duration(request.Delay)*time.Millisecond, maxPunchDelay)
 	n.host.Go(func(ctx context.Context) { n.host.Punch(ctx, to, delay) })
 	return reply, nil
 }

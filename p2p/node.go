@@ -1,9 +1,11 @@
 // Package p2p runs a libp2p node that makes a peer a backends.Backend, and
-// that can lend space to peers in turn.
+// that can lend space to peers in turn: on trust, by barter or under a paid
+// agreement. It also serves and reads links.
 //
-// Trust is between owners. One invites and the other joins; from then on each
-// admits any node that the other's key has certified. A node contacts only the
-// addresses that its user gave it and those that admitted peers told it.
+// Trust is between owners. One admits the other, by a ticket or a rule, and so
+// any node that the other's key has certified. A node contacts only the addresses
+// that its user gave it, that admitted peers told it, or that it was told to look
+// for on its LAN.
 //
 // A node's peers, and theirs, are the members of its network. They help each
 // other to be found and to get through routers, but store only for their own peers.
@@ -29,8 +31,8 @@ import (
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/p2p/internal/agreement"
 	"github.com/p2cstore/p2cstore/p2p/internal/lending"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
 	"github.com/p2cstore/p2cstore/p2p/internal/ticket"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -83,7 +85,7 @@ type Lending struct {
 type Node struct {
 	dir         string
 	log         *slog.Logger
-	host        *link.Host
+	host        *transport.Host
 	certificate wire.Certificate
 	owner       string
 	signer      crypto.Signer
@@ -145,7 +147,7 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 		return nil, err
 	}
 	n.former = former
-	if n.host, err = link.New(key); err != nil {
+	if n.host, err = transport.New(key); err != nil {
 		return nil, fmt.Errorf("start the p2p node: %w", err)
 	}
 	if err := n.start(ctx, options); err != nil {
@@ -180,7 +182,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 	}
 	// Peers call as soon as the port is open, and must find the node whole.
 	ready := make(chan struct{})
-	n.host.Handle(func(ctx context.Context, request wire.Request, x *link.Exchange) wire.Reply {
+	n.host.Handle(func(ctx context.Context, request wire.Request, x *transport.Exchange) wire.Reply {
 		select {
 		case <-ready:
 			return n.handle(ctx, request, x)
@@ -194,7 +196,7 @@ func (n *Node) start(ctx context.Context, options Options) (err error) {
 			return err
 		}
 	}
-	err = n.host.Route(link.Routing{IsMember: n.isMember, Addrs: n.addrs, Listens: n.listens(), Relays: !options.NoRelay})
+	err = n.host.Route(transport.Routing{IsMember: n.isMember, Addrs: n.addrs, Listens: n.listens(), Relays: !options.NoRelay})
 	if err != nil {
 		return fmt.Errorf("start the DHT and the relay: %w", err)
 	}
@@ -262,8 +264,8 @@ func (n *Node) addrs() []string {
 	return allAddrs(s.endpoints(), s.Relays)
 }
 
-func allAddrs(endpoints []netip.AddrPort, relays []link.Relay) []string {
-	addrs := link.Addresses(endpoints...)
+func allAddrs(endpoints []netip.AddrPort, relays []transport.Relay) []string {
+	addrs := transport.Addresses(endpoints...)
 	for _, relay := range relays {
 		addrs = append(addrs, relay.Addresses()...)
 	}
@@ -271,6 +273,6 @@ func allAddrs(endpoints []netip.AddrPort, relays []link.Relay) []string {
 }
 
 func (s state) endpoints() []netip.AddrPort {
-	endpoints := slices.Concat(s.Announced, link.Reachable(s.Bound))
+	endpoints := slices.Concat(s.Announced, transport.Reachable(s.Bound))
 	return endpoints[:min(len(endpoints), ticket.MaxEndpoints)]
 }

@@ -18,8 +18,8 @@ import (
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/internal/backendtest"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
 	"github.com/p2cstore/p2cstore/p2p/internal/ticket"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 )
 
 func TestRecoveredGatewayReachesItsBlobs(t *testing.T) {
@@ -147,7 +147,7 @@ func TestBadRecordsAndAddresses(t *testing.T) {
 		t.Errorf("added %+v", peers)
 	}
 	check(t, n.Close())
-	if _, err := n.Backend(other).Stat(t.Context(), "blob"); !errors.Is(err, link.ErrClosed) {
+	if _, err := n.Backend(other).Stat(t.Context(), "blob"); !errors.Is(err, transport.ErrClosed) {
 		t.Errorf("Stat after Close = %v", err)
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -19,7 +19,7 @@ const (
 // OnNudge starts to take nudges from known peers. heard gets the peer's owner
 // and the topic, and must not block. Call it once.
 func (n *Node) OnNudge(heard func(owner, topic string)) {
-	n.host.HandleProtocol(nudgeProtocol, func(_ context.Context, request wire.Request, x *link.Exchange) wire.Reply {
+	n.host.HandleProtocol(nudgeProtocol, func(_ context.Context, request wire.Request, x *transport.Exchange) wire.Reply {
 		if request.Op != opNudge {
 			return wire.Reply{Status: wire.StatusUnsupported}
 		}
@@ -45,7 +45,7 @@ func (n *Node) Nudge(owners []string, topic string) <-chan struct{} {
 		for id, record := range n.records() {
 			if slices.Contains(owners, record.Owner) {
 				calls.Go(func() {
-					if _, err := n.call(ctx, id, link.Call{Protocol: nudgeProtocol, Request: wire.Request{Op: opNudge, Name: topic}}); err != nil {
+					if _, err := n.call(ctx, id, transport.Call{Protocol: nudgeProtocol, Request: wire.Request{Op: opNudge, Name: topic}}); err != nil {
 						n.log.Debug("a peer was not nudged", "peer", record.Name, "error", err)
 					}
 				})

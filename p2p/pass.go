@@ -12,7 +12,7 @@ import (
 	"github.com/p2cstore/p2cstore/internal/blobs"
 	"github.com/p2cstore/p2cstore/internal/pass"
 	"github.com/p2cstore/p2cstore/p2p/internal/lending"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 	"github.com/p2cstore/p2cstore/pos"
 )
@@ -24,7 +24,7 @@ var (
 
 // serveBearer answers a call on another owner's account. The call counts as that
 // owner's: it is served on its terms, and renews its lease.
-func (n *Node) serveBearer(ctx context.Context, m meeting, request wire.Request, x *link.Exchange) (wire.Reply, error) {
+func (n *Node) serveBearer(ctx context.Context, m meeting, request wire.Request, x *transport.Exchange) (wire.Reply, error) {
 	s, account := n.snapshot(), hex.EncodeToString(request.Account)
 	if err := s.checkWelcome(m); err != nil {
 		return wire.Reply{}, err

@@ -13,8 +13,8 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
 	"github.com/p2cstore/p2cstore/p2p/internal/ticket"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -126,7 +126,7 @@ func (n *Node) AddPeer(record Peer) error {
 	}
 	var addrs []string
 	for _, text := range record.Addrs {
-		addr, ok := link.ParseAddress(strings.TrimSuffix(text, "/p2p/"+record.ID))
+		addr, ok := transport.ParseAddress(strings.TrimSuffix(text, "/p2p/"+record.ID))
 		if !ok {
 			return fmt.Errorf("the record of %s has a bad address: %.120q", nameOf(id), text)
 		}

@@ -10,12 +10,12 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
-	"runtime"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/internal/durable"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 	"github.com/p2cstore/p2cstore/p2p/internal/wire"
 )
 
@@ -30,8 +30,8 @@ type state struct {
 	// Bound is where the node last listened.
 	Bound []netip.AddrPort `json:"bound"`
 	// Announced and Relays are the other ways by which it was last reached.
-	Announced []netip.AddrPort `json:"announced,omitempty"`
-	Relays    []link.Relay     `json:"relays,omitempty"`
+	Announced []netip.AddrPort  `json:"announced,omitempty"`
+	Relays    []transport.Relay `json:"relays,omitempty"`
 	// Owners has the keys, in hex, of those whom a ticket made trusted.
 	Owners map[string]bool `json:"owners"`
 	// Barter has the owners who were admitted without trust.
@@ -57,9 +57,9 @@ type peerState struct {
 	// First is the id under which the peer was first known, if that is another.
 	First peer.ID `json:"first,omitempty"`
 	// Former are the ids that its owner says it replaces.
-	Former []peer.ID   `json:"former,omitempty"`
-	Roster wire.Roster `json:"roster,omitempty"`
-	// Introduced is when Roster came.
+	Former   []peer.ID     `json:"former,omitempty"`
+	PeerList wire.PeerList `json:"roster,omitempty"`
+	// Introduced is when PeerList came.
 	Introduced time.Time `json:"introduced,omitzero"`
 }
 
@@ -105,7 +105,7 @@ func (n *Node) update(change func(*state) error) error {
 	}
 	content, err := json.MarshalIndent(next, "", "  ")
 	if err == nil {
-		err = writeDurably(n.dir, stateFile, content)
+		err = durable.WriteFile(filepath.Join(n.dir, stateFile), content)
 	}
 	if err != nil {
 		return fmt.Errorf("save the p2p node's state: %w", err)
@@ -149,32 +149,4 @@ func loadState(dir string) (state, error) {
 		return state{}, fmt.Errorf("%s is damaged; restore it, or delete it and join your peers again with new tickets", path)
 	}
 	return s.clone(), nil
-}
-
-func writeDurably(dir, name string, content []byte) error {
-	temp := filepath.Join(dir, name+".new")
-	file, err := os.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(content)
-	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
-		err = os.Rename(temp, filepath.Join(dir, name))
-	}
-	if err != nil {
-		_ = os.Remove(temp)
-		return err
-	}
-	return syncFolder(dir)
-}
-
-func syncFolder(dir string) error {
-	if runtime.GOOS == "windows" { // It cannot sync a folder.
-		return nil
-	}
-	folder, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(folder.Sync(), folder.Close())
 }

@@ -13,7 +13,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/p2p/internal/lending"
-	"github.com/p2cstore/p2cstore/p2p/internal/link"
+	"github.com/p2cstore/p2cstore/p2p/internal/transport"
 )
 
 // maxGuides is how many peers are asked where another has gone.
@@ -60,15 +60,15 @@ func (l ownLoan) Stat(ctx context.Context, name string) (backends.Info, error) {
 	return info, err
 }
 
-func parseContact(address string) (link.Contact, bool) {
+func parseContact(address string) (transport.Contact, bool) {
 	address = strings.TrimSuffix(strings.TrimSpace(address), "/")
 	last := strings.LastIndex(address, "/p2p/")
 	if last < 0 {
-		return link.Contact{}, false
+		return transport.Contact{}, false
 	}
 	id, err := peer.Decode(address[last+len("/p2p/"):])
-	_, ok := link.ParseAddress(address[:last])
-	return link.Contact{ID: id, Addrs: []string{address[:last]}}, ok && err == nil
+	_, ok := transport.ParseAddress(address[:last])
+	return transport.Contact{ID: id, Addrs: []string{address[:last]}}, ok && err == nil
 }
 
 // visits are the peers that are called on another owner's behalf.
@@ -121,9 +121,9 @@ func (v *visits) guides(id peer.ID, connected func(peer.ID) bool) (guides []peer
 
 // relocate asks other visited peers where one is, and says whether they had news.
 func (n *Node) relocate(ctx context.Context, id peer.ID) bool {
-	var guides []link.Contact
+	var guides []transport.Contact
 	for _, guide := range n.visits.guides(id, n.host.Connected) {
-		guides = append(guides, link.Contact{ID: guide, Addrs: n.visits.addrsOf(guide)})
+		guides = append(guides, transport.Contact{ID: guide, Addrs: n.visits.addrsOf(guide)})
 	}
 	return len(guides) > 0 && n.visits.learn(id, n.host.Locate(ctx, id, guides))
 }

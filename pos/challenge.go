@@ -44,8 +44,8 @@ func (s Sample) spans() [3]span {
 	}
 }
 
-// ProofSize returns how many bytes a backend sends to prove the sample.
-func (s Sample) ProofSize() int64 {
+// proofSize returns how many bytes a backend sends to prove the sample.
+func (s Sample) proofSize() int64 {
 	spans := s.spans()
 	return spans[0].length + spans[1].length + spans[2].length
 }
@@ -78,7 +78,7 @@ func decodeChallenge(challenge []byte) ([]Sample, error) {
 			Leaf: int64(binary.BigEndian.Uint16(rest[4:])),
 			Name: string(rest[sampleHeaderSize:end]),
 		}
-		if s.Size > MaxShardSize || s.Leaf >= leafCount(s.Size) {
+		if s.Size > maxShardSize || s.Leaf >= leafCount(s.Size) {
 			return nil, fmt.Errorf("%w: leaf outside its shard", errBadChallenge)
 		}
 		if err := backends.CheckName(s.Name); err != nil {

@@ -55,7 +55,7 @@ func prove(ctx context.Context, b backends.Backend, samples []Sample) []byte {
 }
 
 func answer(ctx context.Context, b backends.Backend, s Sample) ([]byte, error) {
-	held := make([]byte, 1+s.ProofSize())
+	held := make([]byte, 1+s.proofSize())
 	held[0] = statusHeld
 	rest := held[1:]
 	for _, span := range joinAdjacent(s.spans()) {

@@ -15,8 +15,8 @@ import (
 const (
 	// LeafSize is the unit that is hashed, read and challenged.
 	LeafSize = 16 << 10
-	// MaxShardSize bounds the coded bytes of a shard.
-	MaxShardSize = 16 << 20
+	// maxShardSize bounds the coded bytes of a shard.
+	maxShardSize = 16 << 20
 
 	hashSize = 32
 	// The tree has two wide levels, both stored behind the coded bytes, so a
@@ -110,7 +110,7 @@ func hashRoot(size int64, groupHashes []byte) Root {
 // Intact says whether a blob is some shard followed by its own trailer. Only a root can say whether it is the right one.
 func Intact(blob []byte) bool {
 	size := sort.Search(len(blob), func(size int) bool { return int64(size)+TrailerSize(int64(size)) >= int64(len(blob)) })
-	if size == 0 || size > MaxShardSize {
+	if size == 0 || size > maxShardSize {
 		return false
 	}
 	_, trailer := Build(blob[:size])

@@ -53,7 +53,7 @@ func askProver(ctx context.Context, b backends.Backend, samples []Sample) ([]byt
 	}
 	var size int64
 	for _, s := range samples {
-		size += s.ProofSize()
+		size += s.proofSize()
 	}
 	ctx, cancel := context.WithTimeout(ctx, proofDeadline+time.Duration(size/slowestUplink)*time.Second)
 	defer cancel()
@@ -76,7 +76,7 @@ func judgeNext(s Sample, proof []byte) (verdict Verdict, rest []byte) {
 		return Missing, proof[1:]
 	case proof[0] == statusUnreadable:
 		return Failed, proof[1:]
-	case proof[0] != statusHeld || int64(len(proof)) < 1+s.ProofSize():
+	case proof[0] != statusHeld || int64(len(proof)) < 1+s.proofSize():
 		return Wrong, nil
 	}
 	var parts [3][]byte

@@ -38,9 +38,9 @@ type AuditResult struct {
 func (s *Store) Audit(ctx context.Context, safes []ID, full bool) ([]AuditResult, error) {
 	s.ProbePatiently(ctx)
 	v := s.view()
-	members := slices.DeleteFunc(slices.Concat(v.members, v.strays), func(m *member) bool { return m.Service == Drained })
+	members := slices.DeleteFunc(slices.Concat(v.backends, v.strays), func(m *backendView) bool { return m.Service == Drained })
 	results, errs := make([]AuditResult, len(members)), make([]error, len(members))
-	parallel.Each(members, func(i int, m *member) {
+	parallel.Each(members, func(i int, m *backendView) {
 		results[i].Name = m.Name
 		err := m.problem
 		if err == nil {
@@ -56,7 +56,7 @@ func (s *Store) Audit(ctx context.Context, safes []ID, full bool) ([]AuditResult
 	return results, errors.Join(append(errs, ctx.Err())...)
 }
 
-func (s *Store) auditOne(ctx context.Context, m *member, safes []ID, full bool, result *AuditResult) error {
+func (s *Store) auditOne(ctx context.Context, m *backendView, safes []ID, full bool, result *AuditResult) error {
 	if full {
 		defer func() { s.countChecks(m.ID, result.Passed) }()
 		for _, safe := range safes {
@@ -76,7 +76,7 @@ func (s *Store) auditOne(ctx context.Context, m *member, safes []ID, full bool, 
 }
 
 // challenge samples all that a backend holds, and acts on the verdicts.
-func (s *Store) challenge(ctx context.Context, m *member, result *AuditResult) error {
+func (s *Store) challenge(ctx context.Context, m *backendView, result *AuditResult) error {
 	drawn, err := s.catalog.Sample(ctx, m.ID, auditSamples, s.random())
 	if err != nil {
 		return err
@@ -131,7 +131,7 @@ func (s *Store) challenge(ctx context.Context, m *member, result *AuditResult) e
 
 func monthOf(t time.Time) int { return t.UTC().Year()*12 + int(t.UTC().Month()) }
 
-func (s *Store) spend(m *member, bytes int64) {
+func (s *Store) spend(m *backendView, bytes int64) {
 	s.updateStanding(m.ID, func(standing *Standing) {
 		if now := monthOf(s.now()); standing.AuditMonth != now {
 			standing.AuditMonth, standing.AuditBytes = now, 0
@@ -142,7 +142,7 @@ func (s *Store) spend(m *member, bytes int64) {
 
 // auditEvery returns the time between a backend's routine audits, stretched
 // so that its budget lasts the month, and whether the budget has room for one.
-func (m *member) auditEvery(pace time.Duration, now time.Time) (time.Duration, bool) {
+func (m *backendView) auditEvery(pace time.Duration, now time.Time) (time.Duration, bool) {
 	if m.price.EgressTB <= 0 || m.backend == nil {
 		return pace, true
 	}
@@ -150,4 +150,23 @@ func (m *member) auditEvery(pace time.Duration, now time.Time) (time.Duration, b
 	spent := float64(m.AuditBytes) * float64(boolInt(m.AuditMonth == monthOf(now)))
 	const most = auditSamples * (pos.MaxProofSize / pos.MaxSamples)
 	return max(pace, time.Duration(min(1, most/budget)*float64(month))), spent+most <= budget
+}
+
+// AuditBackend is a sampling Audit of one backend. It fails if there is no
+// verdict. The totals include this audit.
+func (s *Store) AuditBackend(ctx context.Context, safes []ID, name string) (result AuditResult, totals Audits, _ error) {
+	s.Probe(ctx)
+	m, err := s.view().named(name)
+	if err != nil {
+		return result, totals, err
+	}
+	if m.Service == Drained {
+		return result, m.Audits, nil
+	}
+	if result.Name, err = m.Name, m.problem; m.standIn != nil {
+		err = &offlineError{m.Name, errors.New("only its stand-in answers")}
+	} else if err == nil {
+		err = s.auditOne(ctx, m, safes, false, &result)
+	}
+	return result, s.view().backend(m.ID).Audits, err
 }

@@ -30,7 +30,7 @@ func (a *Auditor) Step(ctx context.Context, safes []ID, pace Pace) error {
 	if err != nil {
 		return err
 	}
-	for _, m := range s.view().members {
+	for _, m := range s.view().backends {
 		a.sweepIfSuspect(ctx, m, safes)
 		now := s.now()
 		every, affordable := m.auditEvery(paces[m.ID], now)
@@ -60,14 +60,14 @@ func (a *Auditor) Step(ctx context.Context, safes []ID, pace Pace) error {
 
 // sweepIfSuspect looks for more missing shards on a backend that was just
 // caught out, as they seldom go alone.
-func (a *Auditor) sweepIfSuspect(ctx context.Context, m *member, safes []ID) {
+func (a *Auditor) sweepIfSuspect(ctx context.Context, m *backendView, safes []ID) {
 	if m.online() && m.Distrust > a.distrust[m.ID] {
 		for _, safe := range safes {
 			if _, err := a.store.sweepBackend(ctx, m, safe, SweepOptions{Pace: a.pace}); err != nil {
 				return
 			}
 		}
-		m = a.store.view().member(m.ID)
+		m = a.store.view().backend(m.ID)
 	}
 	a.distrust[m.ID] = m.Distrust
 }
@@ -86,11 +86,11 @@ func (a *Auditor) paces(ctx context.Context) (map[ID]time.Duration, error) {
 }
 
 // freeToRead takes a cloud to charge for egress even where no price is given.
-func (m *member) freeToRead() bool {
+func (m *backendView) freeToRead() bool {
 	return m.price.EgressTB <= 0 && m.Kind != "s3" && m.Kind != "gcs"
 }
 
-func (a *Auditor) scrubShare(ctx context.Context, m *member, safes []ID, elapsed time.Duration) error {
+func (a *Auditor) scrubShare(ctx context.Context, m *backendView, safes []ID, elapsed time.Duration) error {
 	s := a.store
 	_, held, err := s.catalog.Usage(ctx, m.ID)
 	if err != nil {

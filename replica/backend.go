@@ -26,6 +26,9 @@ type Price struct {
 
 const terabyte = 1e12
 
+// KindPeer is the kind of backend that is another node.
+const KindPeer = "peer"
+
 // A BackendSpec is a backend as its user describes it.
 type BackendSpec struct {
 	Name, Kind  string

@@ -21,29 +21,29 @@ const (
 	retimeSlow, retimeFast = 10 * time.Minute, 24 * time.Hour
 )
 
-// A Link is how fast a backend was when it was last timed.
-type Link struct {
+// A Bandwidth is how fast a backend was when it was last timed.
+type Bandwidth struct {
 	BytesPerSecond int64 // the slower way
 	Timed          time.Time
 }
 
 // fastEnough passes a link that has not been timed.
-func (p Policy) fastEnough(m *member) bool {
-	return m.Link.Timed.IsZero() || m.Link.BytesPerSecond >= p.MinBandwidth
+func (p Policy) fastEnough(m *backendView) bool {
+	return m.Bandwidth.Timed.IsZero() || m.Bandwidth.BytesPerSecond >= p.MinBandwidth
 }
 
 // among narrows a choice of backends to those that are fast enough.
-func (p Policy) among(usable func(*member) bool) func(*member) bool {
-	return func(m *member) bool { return p.fastEnough(m) && usable(m) }
+func (p Policy) among(usable func(*backendView) bool) func(*backendView) bool {
+	return func(m *backendView) bool { return p.fastEnough(m) && usable(m) }
 }
 
 // tooSlow says why backends that a policy names get none of its shards.
 func (v *view) tooSlow(policy Policy) []string {
 	reasons := []string{}
-	for _, m := range v.members {
+	for _, m := range v.backends {
 		named := slices.ContainsFunc(policy.Place, func(p Place) bool { return m.matches(cmp.Or(p.On, anyBackend)) })
 		if named && !m.leaving && !policy.fastEnough(m) {
-			reasons = append(reasons, fmt.Sprintf("backend %q moves %d bytes a second, and min_bandwidth is %d", m.Name, m.Link.BytesPerSecond, policy.MinBandwidth))
+			reasons = append(reasons, fmt.Sprintf("backend %q moves %d bytes a second, and min_bandwidth is %d", m.Name, m.Bandwidth.BytesPerSecond, policy.MinBandwidth))
 		}
 	}
 	return reasons
@@ -59,19 +59,19 @@ const (
 	TimeSlow               // that are too slow for a policy
 )
 
-// TimeLinks measures the links that a policy's MinBandwidth applies to. It takes
+// TimeBandwidth measures the links that a policy's MinBandwidth applies to. It takes
 // one at a time, as they share this machine's own.
-func (s *Store) TimeLinks(ctx context.Context, which Timing, pace Pace) {
+func (s *Store) TimeBandwidth(ctx context.Context, which Timing, pace Pace) {
 	v := s.view()
-	for _, m := range v.members {
+	for _, m := range v.backends {
 		var need int64
 		for _, policy := range v.Policies {
 			if slices.ContainsFunc(policy.Place, func(p Place) bool { return m.matches(cmp.Or(p.On, anyBackend)) }) {
 				need = max(need, policy.MinBandwidth)
 			}
 		}
-		age, slow := s.now().Sub(m.Link.Timed).Abs(), m.Link.BytesPerSecond < need
-		due := m.Link.Timed.IsZero() || which >= TimeDue && (age >= retimeFast || slow && age >= retimeSlow) || which >= TimeSlow && slow
+		age, slow := s.now().Sub(m.Bandwidth.Timed).Abs(), m.Bandwidth.BytesPerSecond < need
+		due := m.Bandwidth.Timed.IsZero() || which >= TimeDue && (age >= retimeFast || slow && age >= retimeSlow) || which >= TimeSlow && slow
 		if need == 0 || !due || !v.ready(m) || m.leaving || m.standIn != nil || pace.wait(ctx) != nil {
 			continue
 		}
@@ -80,7 +80,7 @@ func (s *Store) TimeLinks(ctx context.Context, which Timing, pace Pace) {
 			rate, err = s.timeLink(ctx, m.backend, need)
 		}
 		if err == nil {
-			s.updateStanding(m.ID, func(standing *Standing) { standing.Link = Link{rate, s.now()} })
+			s.updateStanding(m.ID, func(standing *Standing) { standing.Bandwidth = Bandwidth{rate, s.now()} })
 		} else if ctx.Err() == nil {
 			m.backend.penalize(err)
 			s.log.Warn("a link could not be timed", "backend", m.Name, "error", err)

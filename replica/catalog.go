@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// A Catalog is the record of segments that the floor above keeps.
+// A Catalog is the record of segments that package safe keeps.
 type Catalog interface {
 	SegmentCatalog
 	ShardCatalog

@@ -15,7 +15,7 @@ import (
 const parallelDeletes = 16
 
 // collectOrphans deletes the listed shards that have had no segment for the grace period.
-func (s *Store) collectOrphans(ctx context.Context, m *member, safe ID, sizes map[ID]int64, o SweepOptions, swept *Swept) error {
+func (s *Store) collectOrphans(ctx context.Context, m *backendView, safe ID, sizes map[ID]int64, o SweepOptions, swept *Swept) error {
 	orphans, err := s.orphansAmong(ctx, safe, slices.Collect(maps.Keys(sizes)))
 	if err != nil || len(orphans) == 0 {
 		return err
@@ -94,7 +94,7 @@ func (s *Store) DeleteShards(ctx context.Context, segments []Segment) (freed int
 	for shards := range slices.Chunk(held, parallelDeletes) {
 		sizes := make([]int64, len(shards))
 		parallel.Each(shards, func(i int, shard HeldShard) {
-			if m := s.view().member(shard.Backend); m.online() && m.backend.Delete(ctx, shard.blobName()) == nil {
+			if m := s.view().backend(shard.Backend); m.online() && m.backend.Delete(ctx, shard.blobName()) == nil {
 				sizes[i] = shard.BlobSize()
 			}
 		})
@@ -108,9 +108,9 @@ func (s *Store) DeleteShards(ctx context.Context, segments []Segment) (freed int
 // Erase deletes all of a deleted safe from every backend, its log too. It
 // fails while one that may hold something is offline.
 func (p *Pool) Erase(ctx context.Context, safe ID) error {
-	members := p.view().members
+	members := p.view().backends
 	errs := make([]error, len(members))
-	parallel.Each(members, func(i int, m *member) {
+	parallel.Each(members, func(i int, m *backendView) {
 		switch {
 		case m.standIn != nil:
 			errs[i] = &offlineError{m.Name, errors.New("only its stand-in answers; give it up with `backend drain`")}
@@ -125,7 +125,7 @@ func (p *Pool) Erase(ctx context.Context, safe ID) error {
 
 // Tidy removes the temporary files of puts that were cut off more than age ago.
 func (p *Pool) Tidy(ctx context.Context, age time.Duration) {
-	parallel.Each(p.view().members, func(_ int, m *member) {
+	parallel.Each(p.view().backends, func(_ int, m *backendView) {
 		if !m.online() {
 			return
 		}

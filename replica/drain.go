@@ -20,16 +20,16 @@ func (s *Store) PlanDrain(ctx context.Context, name string) (BackendRecord, erro
 	if v.byID[m.ID] != m {
 		return BackendRecord{}, fmt.Errorf("backend %q holds nothing of its own; remove it from the configuration", name)
 	}
-	without := &view{byID: map[ID]*member{}, Tuning: v.Tuning, now: v.now}
-	for _, other := range v.members {
+	without := &view{byID: map[ID]*backendView{}, Tuning: v.Tuning, now: v.now}
+	for _, other := range v.backends {
 		other := *other
 		if other.ID == m.ID {
-			other.Service = Draining
+			other.Service = draining
 		}
 		without.add(&other)
 	}
 	without.settleService()
-	if len(without.ranked(anyBackend, (*member).online)) == 0 {
+	if len(without.ranked(anyBackend, (*backendView).online)) == 0 {
 		return BackendRecord{}, fmt.Errorf("backend %q cannot be drained: no other is online; add one first", name)
 	}
 
@@ -40,7 +40,7 @@ func (s *Store) PlanDrain(ctx context.Context, name string) (BackendRecord, erro
 			continue
 		}
 		policy := s.policyOf(segment)
-		now, after := v.tolerance(segment.Layouts, v.sound), without.place(policy, (*member).online)
+		now, after := v.tolerance(segment.Layouts, v.sound), without.place(policy, (*backendView).online)
 		if now >= 0 && (!after.writable() || after.tolerance < now) {
 			return BackendRecord{}, fmt.Errorf(
 				"backend %q cannot be drained: data of policy %q survives the loss of %d domains (min_tolerance %d), and without it would survive %d; add another backend first",
@@ -57,13 +57,13 @@ func holdsShardOn(segment Segment, backend ID) bool {
 // OnLeaving says whether a segment has a shard on a backend that takes no more.
 func (p *Pool) OnLeaving(segment Segment) bool {
 	v := p.view()
-	return slices.ContainsFunc(segment.Held(), func(h HeldShard) bool { return v.member(h.Backend).leaving })
+	return slices.ContainsFunc(segment.Held(), func(h HeldShard) bool { return v.backend(h.Backend).leaving })
 }
 
 // Leaving returns the backends that are to be emptied and are not yet.
 func (p *Pool) Leaving() []BackendRecord {
 	var leaving []BackendRecord
-	for _, m := range p.view().members {
+	for _, m := range p.view().backends {
 		if m.leaving && m.Service != Drained {
 			leaving = append(leaving, m.BackendRecord)
 		}
@@ -117,7 +117,7 @@ func (s *Store) liveOn(ctx context.Context, backend ID) (live int64, err error) 
 // backend for a mirror that has nothing newer. permit must fail if the backend may
 // have been put back in service.
 func (p *Pool) Empty(ctx context.Context, backend ID, safes []ID, permit func(context.Context) error) error {
-	m := p.view().member(backend)
+	m := p.view().backend(backend)
 	if !m.online() || !m.leaving || m.standIn != nil { // A stand-in is for its agent to empty.
 		return nil
 	}

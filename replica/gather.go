@@ -53,7 +53,7 @@ func (g gathering) run(ctx context.Context) ([][]byte, error) {
 	}
 	// A slow one is asked beside the others now and then, or it could never show that it is slow no more.
 	if i := slices.IndexFunc(queue, func(i int) bool { return slow[i] }); i >= goal && goal == k && !g.patient &&
-		g.view.member(g.layout.Shards[queue[i]].Backend).backend.speed.retryDue() {
+		g.view.backend(g.layout.Shards[queue[i]].Backend).backend.speed.retryDue() {
 		queue[goal], queue[i], goal = queue[i], queue[goal], goal+1
 	}
 	delay := g.hedgeDelay()
@@ -63,7 +63,7 @@ func (g gathering) run(ctx context.Context) ([][]byte, error) {
 		for ; running+got < goal && len(queue) > 0; queue, running = queue[1:], running+1 {
 			go func(index int) {
 				shard := g.segment.held(g.layout, index)
-				bytes, err := g.store.readShard(fetchCtx, g.view.member(shard.Backend), shard, g.offset, g.length)
+				bytes, err := g.store.readShard(fetchCtx, g.view.backend(shard.Backend), shard, g.offset, g.length)
 				results <- fetched{index, bytes, err}
 			}(queue[0])
 		}
@@ -108,39 +108,19 @@ func (g gathering) order(slow []bool) []int {
 		a, b := g.layout.Shards[i], g.layout.Shards[j]
 		return cmp.Or(
 			boolInt(g.view.sound(b))-boolInt(g.view.sound(a)),
-			boolInt(g.view.member(a.Backend).distrusted())-boolInt(g.view.member(b.Backend).distrusted()),
+			boolInt(g.view.backend(a.Backend).distrusted())-boolInt(g.view.backend(b.Backend).distrusted()),
 			boolInt(slow[i])-boolInt(slow[j]),
 			boolInt(j == g.wanted)-boolInt(i == g.wanted),
-			cmp.Compare(g.view.member(a.Backend).readCost(), g.view.member(b.Backend).readCost()))
+			cmp.Compare(g.view.backend(a.Backend).readCost(), g.view.backend(b.Backend).readCost()))
 	})
 	return order
-}
-
-// slowShards says which are better rebuilt from k others, that cost no more, than waited for.
-func (v *view) slowShards(layout Layout, length int64) []bool {
-	slow, usual := make([]bool, len(layout.Shards)), make([]time.Duration, len(layout.Shards))
-	for i, shard := range layout.Shards {
-		if v.sound(shard) {
-			_, usual[i] = v.member(shard.Backend).backend.speed.expected(length)
-		}
-	}
-	for i, shard := range layout.Shards {
-		faster := 0
-		for j, other := range layout.Shards {
-			// One that has not been read yet counts as fast, or parity would never get its chance.
-			faster += boolInt(usual[i] > slowFactor*usual[j] && usual[i] > usual[j]+slowMargin && v.sound(other) &&
-				v.member(other.Backend).price.EgressTB <= v.member(shard.Backend).price.EgressTB)
-		}
-		slow[i] = faster >= layout.Code.K && slices.ContainsFunc(usual, func(other time.Duration) bool { return other > 0 && usual[i] > slowFactor*other })
-	}
-	return slow
 }
 
 // hedgeDelay is a few times what the k fastest backends should take.
 func (g gathering) hedgeDelay() time.Duration {
 	var expected []time.Duration
 	for _, shard := range g.layout.Shards {
-		if m := g.view.member(shard.Backend); m.online() {
+		if m := g.view.backend(shard.Backend); m.online() {
 			if mean, _ := m.backend.speed.expected(g.length); mean > 0 {
 				expected = append(expected, mean)
 			}
@@ -172,28 +152,4 @@ func (g gathering) failure(failures []error) error {
 	// The causes are text only: that a blob was not found is not the caller's news.
 	return fmt.Errorf("%w: %d of the %d shards of a %v segment cannot be read: %s",
 		kind, len(failures), len(g.layout.Shards), g.layout.Code, errors.Join(failures...).Error())
-}
-
-// byPreference returns a segment's layouts, the cheapest healthy one first.
-func (v *view) byPreference(segment Segment) []Layout {
-	if len(segment.Layouts) == 1 {
-		return segment.Layouts
-	}
-	cost := func(layout Layout) (unreadable int, price float64) {
-		sound := 0
-		for i, shard := range layout.Shards {
-			sound += boolInt(v.sound(shard))
-			if i < layout.Code.K {
-				price += v.member(shard.Backend).readCost() / float64(layout.Code.K)
-			}
-		}
-		return boolInt(sound < layout.Code.K), price
-	}
-	layouts := slices.Clone(segment.Layouts)
-	slices.SortStableFunc(layouts, func(a, b Layout) int {
-		unreadableA, priceA := cost(a)
-		unreadableB, priceB := cost(b)
-		return cmp.Or(unreadableA-unreadableB, cmp.Compare(priceA, priceB))
-	})
-	return layouts
 }

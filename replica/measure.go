@@ -45,7 +45,7 @@ type Rates struct {
 
 // A measured backend is one in a running Measure.
 type measured struct {
-	*member
+	*backendView
 	trial *trial.Trial
 	speed BackendSpeed
 }
@@ -58,11 +58,11 @@ func (s *Store) Measure(ctx context.Context, policyName string, size int64) (Mea
 	v, noise := s.view(), make([]byte, trial.NoiseSize)
 	_, _ = rand.Read(noise) // It cannot fail.
 	var all, working []*measured
-	for _, m := range slices.Concat(v.members, v.strays) {
+	for _, m := range slices.Concat(v.backends, v.strays) {
 		if m.Service == Drained {
 			continue
 		}
-		b := &measured{member: m, speed: BackendSpeed{Name: m.Name, Kind: m.Kind}}
+		b := &measured{backendView: m, speed: BackendSpeed{Name: m.Name, Kind: m.Kind}}
 		if all = append(all, b); !m.online() {
 			b.speed.Problem = fmt.Sprint("offline: ", m.problem)
 			continue
@@ -136,7 +136,7 @@ func (v *view) shareOut(policy Policy, working []*measured) {
 		speeds[b.ID] = &b.speed
 	}
 	for range placementDraws {
-		p := v.place(policy, func(m *member) bool { return speeds[m.ID] != nil })
+		p := v.place(policy, func(m *backendView) bool { return speeds[m.ID] != nil })
 		if !p.writable() || len(p.layouts) == 0 {
 			continue
 		}

@@ -11,10 +11,10 @@ import (
 	"github.com/p2cstore/p2cstore/pos"
 )
 
-// mend takes one step for a segment, and returns how many shards it rebuilt or
+// repairSegment takes one step for a segment, and returns how many shards it rebuilt or
 // whether it coded the segment anew. The old shards stay where they are, as
 // orphans, so a crash at any point loses nothing.
-func (s *Store) mend(ctx context.Context, segment Segment, urgent bool) (rebuilt int, recoded bool, err error) {
+func (s *Store) repairSegment(ctx context.Context, segment Segment, urgent bool) (rebuilt int, recoded bool, err error) {
 	s.pins.add(segment.ID, 1)
 	defer s.pins.add(segment.ID, -1)
 	// A segment, the k shards that it is read from, and its parity.
@@ -33,7 +33,7 @@ func (s *Store) mend(ctx context.Context, segment Segment, urgent bool) (rebuilt
 	}
 	for { // Each round that fails rules out a backend.
 		v := s.view()
-		cure, ok := v.prescribe(s.policyOf(segment), segment, func(m *member) bool { return sp.usable(m) && v.ready(m) }, urgent)
+		cure, ok := v.prescribe(s.policyOf(segment), segment, func(m *backendView) bool { return sp.usable(m) && v.ready(m) }, urgent)
 		if !ok {
 			return 0, false, err
 		}
@@ -105,7 +105,7 @@ func (s *Store) ReadBack(ctx context.Context, segments []Segment) error {
 func (sp *spreader) readBack(ctx context.Context, shards []HeldShard) error {
 	errs := make([]error, len(shards))
 	parallel.Each(shards, func(i int, shard HeldShard) {
-		if errs[i] = sp.store.scrubShard(ctx, sp.store.view().member(shard.Backend), shard); errs[i] == nil {
+		if errs[i] = sp.store.scrubShard(ctx, sp.store.view().backend(shard.Backend), shard); errs[i] == nil {
 			return
 		}
 		if sp.store.pins.announced(shard.Name) {
@@ -176,12 +176,12 @@ func blobOf(shard HeldShard, piece []byte) (backends.Blob, error) {
 // fetchMoving reads the due shards themselves if they are only being moved.
 func (sp *spreader) fetchMoving(ctx context.Context, segment Segment, was Layout, due []int) [][]byte {
 	v, pieces := sp.store.view(), make([][]byte, len(was.Shards))
-	if slices.ContainsFunc(due, func(i int) bool { return !v.sound(was.Shards[i]) || v.member(was.Shards[i].Backend).distrusted() }) {
+	if slices.ContainsFunc(due, func(i int) bool { return !v.sound(was.Shards[i]) || v.backend(was.Shards[i].Backend).distrusted() }) {
 		return pieces
 	}
 	parallel.Each(due, func(_, i int) {
 		shard := segment.held(was, i)
-		pieces[i], _ = sp.store.readShard(ctx, v.member(shard.Backend), shard, 0, shard.Size) // On failure it is rebuilt.
+		pieces[i], _ = sp.store.readShard(ctx, v.backend(shard.Backend), shard, 0, shard.Size) // On failure it is rebuilt.
 	})
 	return pieces
 }

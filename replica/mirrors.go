@@ -66,11 +66,11 @@ func (set MirrorSet) Equal(other MirrorSet) bool {
 
 // Mirrors returns every backend that has an id, cheapest to read first.
 func (p *Pool) Mirrors() []Mirror {
-	members := slices.Clone(p.view().members)
-	slices.SortStableFunc(members, func(a, b *member) int { return cmp.Compare(a.readCost(), b.readCost()) })
+	members := slices.Clone(p.view().backends)
+	slices.SortStableFunc(members, func(a, b *backendView) int { return cmp.Compare(a.readCost(), b.readCost()) })
 	mirrors := make([]Mirror, len(members))
 	for i, m := range members {
-		mirrors[i] = Mirror{ID: m.ID, Name: m.Name, Location: m.Location, Online: m.online(), GivenUp: m.Service != InService, standIn: m.standIn}
+		mirrors[i] = Mirror{ID: m.ID, Name: m.Name, Location: m.Location, Online: m.online(), GivenUp: m.Service != inService, standIn: m.standIn}
 		if m.online() {
 			mirrors[i].Backend = m.backend
 		}
@@ -87,10 +87,10 @@ func (s *Store) ChooseMirrors(log ID, current MirrorSet) MirrorSet {
 
 // ChooseOnlineMirrors is ChooseMirrors for a log that cannot wait for any backend.
 func (s *Store) ChooseOnlineMirrors(log ID) MirrorSet {
-	return s.view().forLog(log).chooseMirrors(MirrorSet{}, (*member).online)
+	return s.view().forLog(log).chooseMirrors(MirrorSet{}, (*backendView).online)
 }
 
-func (v *view) chooseMirrors(current MirrorSet, usable func(*member) bool) MirrorSet {
+func (v *view) chooseMirrors(current MirrorSet, usable func(*backendView) bool) MirrorSet {
 	set := MirrorSet{Copies: 1, Domains: 1}
 	for _, policy := range v.Policies {
 		p, copies := v.place(policy, usable), 0
@@ -101,10 +101,10 @@ func (v *view) chooseMirrors(current MirrorSet, usable func(*member) bool) Mirro
 	}
 
 	// A backend that is down keeps its place for its grace, but gains none.
-	candidates := v.ranked(anyBackend, func(m *member) bool {
+	candidates := v.ranked(anyBackend, func(m *backendView) bool {
 		return m.online() || usable(m) && (current.Has(m.ID) || len(current.Mirrors) == 0)
 	})
-	slices.SortStableFunc(candidates, func(a, b *member) int {
+	slices.SortStableFunc(candidates, func(a, b *backendView) int {
 		return cmp.Or(
 			boolInt(a.distrusted())-boolInt(b.distrusted()),
 			boolInt(current.Has(b.ID))-boolInt(current.Has(a.ID)),

@@ -30,7 +30,7 @@ func (p placement) writable() bool { return p.tolerance >= p.minTolerance }
 
 // place lays a policy out over the backends that usable accepts. With too few
 // of them a layout narrows, and keeps what parity it can.
-func (v *view) place(policy Policy, usable func(*member) bool) placement {
+func (v *view) place(policy Policy, usable func(*backendView) bool) placement {
 	places, minTolerance := v.resolve(policy)
 	p := placement{minTolerance: minTolerance, whole: true}
 	group := rand.Uint64N(placementGroups)
@@ -77,15 +77,15 @@ func narrow(layouts []Layout) (could bool) {
 
 // ranked returns the usable backends, best first: trusted and with room, then
 // cheap, then by a lottery that favours free space and reputation.
-func (v *view) ranked(on string, usable func(*member) bool) []*member {
+func (v *view) ranked(on string, usable func(*backendView) bool) []*backendView {
 	return v.rankedFor(rand.Uint64N(placementGroups), on, usable)
 }
 
 // rankedFor gives a backend the same lot each time that a group is drawn.
-func (v *view) rankedFor(group uint64, on string, usable func(*member) bool) []*member {
-	var ranked []*member
-	lots := map[*member]float64{}
-	for _, m := range v.members {
+func (v *view) rankedFor(group uint64, on string, usable func(*backendView) bool) []*backendView {
+	var ranked []*backendView
+	lots := map[*backendView]float64{}
+	for _, m := range v.backends {
 		if !m.leaving && m.standIn == nil && m.matches(on) && usable(m) {
 			ranked = append(ranked, m)
 			room := 1e12
@@ -96,10 +96,10 @@ func (v *view) rankedFor(group uint64, on string, usable func(*member) bool) []*
 		}
 	}
 	now := v.now()
-	shunned := func(m *member) int {
+	shunned := func(m *backendView) int {
 		return boolInt(m.distrusted() || m.free >= 0 && m.free < nearlyFull || now.Before(m.penalty.lastUntil))
 	}
-	slices.SortFunc(ranked, func(a, b *member) int {
+	slices.SortFunc(ranked, func(a, b *backendView) int {
 		return cmp.Or(
 			cmp.Compare(shunned(a), shunned(b)),
 			cmp.Compare(a.price.StorageTBMonth, b.price.StorageTBMonth),
@@ -110,14 +110,14 @@ func (v *view) rankedFor(group uint64, on string, usable func(*member) bool) []*
 
 // leastCrowded returns the first of the candidates outside layout whose domain
 // has the fewest of its shards, and then the fewest of all layouts' shards.
-func (v *view) leastCrowded(candidates []*member, layout Layout, all []Layout) *member {
+func (v *view) leastCrowded(candidates []*backendView, layout Layout, all []Layout) *backendView {
 	inLayout, inAll := v.shardsByDomain(layout, everyShard), map[string]int{}
 	for _, other := range all {
 		for domain, count := range v.shardsByDomain(other, everyShard) {
 			inAll[domain] += count
 		}
 	}
-	var best *member
+	var best *backendView
 	for _, m := range candidates {
 		if slices.ContainsFunc(layout.Shards, func(s Shard) bool { return s.Backend == m.ID }) {
 			continue
@@ -133,7 +133,7 @@ func (v *view) leastCrowded(candidates []*member, layout Layout, all []Layout) *
 
 // spare returns the best backend for shard i of a layout, or nil. It may be
 // the one that the shard is on.
-func (v *view) spare(layouts []Layout, layout Layout, i int, usable func(*member) bool) *member {
+func (v *view) spare(layouts []Layout, layout Layout, i int, usable func(*backendView) bool) *backendView {
 	layout.Shards = slices.Delete(slices.Clone(layout.Shards), i, i+1)
 	return v.leastCrowded(v.ranked(layout.On, usable), layout, layouts)
 }
@@ -144,21 +144,21 @@ func (v *view) dataFirst(layout Layout) {
 		layout.Shards[i], layout.Shards[j] = layout.Shards[j], layout.Shards[i]
 	})
 	slices.SortStableFunc(layout.Shards, func(a, b Shard) int {
-		return cmp.Compare(v.member(a.Backend).readCost(), v.member(b.Backend).readCost())
+		return cmp.Compare(v.backend(a.Backend).readCost(), v.backend(b.Backend).readCost())
 	})
 }
 
 // lot is exponentially distributed over the groups.
-func (m *member) lot(group uint64) float64 {
+func (m *backendView) lot(group uint64) float64 {
 	var seed [32]byte
 	binary.BigEndian.PutUint64(seed[copy(seed[:], m.ID[:]):], group)
 	sum := sha256.Sum256(seed[:])
 	return -math.Log((float64(binary.BigEndian.Uint32(sum[:])) + 1) / (1 << 32))
 }
 
-func (m *member) distrusted() bool { return m.Distrust > maxDistrust }
+func (m *backendView) distrusted() bool { return m.Distrust > maxDistrust }
 
 // readCost orders backends by egress price, and local before remote.
-func (m *member) readCost() float64 {
+func (m *backendView) readCost() float64 {
 	return m.price.EgressTB + 1e-6*float64(boolInt(m.Kind != kindLocal))
 }

@@ -7,13 +7,13 @@ import (
 
 func TestALargePoolHasFewShapesAndIsFilledEvenly(t *testing.T) {
 	const backends, segments = 20, 3 * placementGroups
-	v := &view{byID: map[ID]*member{}, now: time.Now}
+	v := &view{byID: map[ID]*backendView{}, now: time.Now}
 	for i := range byte(backends) {
-		v.add(&member{BackendRecord: BackendRecord{ID: ID{i}}, free: -1})
+		v.add(&backendView{BackendRecord: BackendRecord{ID: ID{i}}, free: -1})
 	}
 	shapes, shards := map[ID]bool{}, map[ID]int{}
 	for range segments {
-		segment := Segment{Layouts: v.place(Policy{Place: []Place{{Code: Code{4, 2}}}}, (*member).online).layouts}
+		segment := Segment{Layouts: v.place(Policy{Place: []Place{{Code: Code{4, 2}}}}, (*backendView).online).layouts}
 		shapes[segment.Shape()] = true
 		for _, shard := range segment.Held() {
 			shards[shard.Backend]++
@@ -22,7 +22,7 @@ func TestALargePoolHasFewShapesAndIsFilledEvenly(t *testing.T) {
 	if len(shapes) > placementGroups {
 		t.Errorf("%d shapes", len(shapes))
 	}
-	for _, m := range v.members {
+	for _, m := range v.backends {
 		if fair := segments * 6 / backends; shards[m.ID] < fair*2/3 || shards[m.ID] > fair*4/3 {
 			t.Errorf("a backend got %d shards, and its share is %d", shards[m.ID], fair)
 		}

@@ -36,15 +36,15 @@ type PlannedLayout struct {
 func (s *Store) Explain(policyName string, size int64) Plan {
 	v := s.view()
 	policy, _ := s.policy(policyName)
-	p := v.place(policy, (*member).online)
+	p := v.place(policy, (*backendView).online)
 	plan := Plan{
 		Policy: policyName, Layouts: []PlannedLayout{}, Tolerance: max(0, p.tolerance), MinTolerance: p.minTolerance,
-		Writable: p.writable(), Problem: v.shortfall(policy, p, (*member).online), LeftOut: v.tooSlow(policy),
+		Writable: p.writable(), Problem: v.shortfall(policy, p, (*backendView).online), LeftOut: v.tooSlow(policy),
 	}
 	for _, layout := range p.layouts {
 		planned := PlannedLayout{On: layout.On, Code: layout.Code.String(), Needed: layout.Code.K, Domains: map[string]int{}}
 		for _, shard := range layout.Shards {
-			m := v.member(shard.Backend)
+			m := v.backend(shard.Backend)
 			planned.Backends = append(planned.Backends, m.Name)
 			if m.Domain != "" {
 				planned.Domains[m.domain()]++
@@ -61,7 +61,7 @@ func (s *Store) Explain(policyName string, size int64) Plan {
 }
 
 // shortfall says why a placement is less than its policy asks, if it is.
-func (v *view) shortfall(policy Policy, p placement, usable func(*member) bool) string {
+func (v *view) shortfall(policy Policy, p placement, usable func(*backendView) bool) string {
 	var reasons []string
 	places, _ := v.resolve(policy)
 	for _, place := range places {
@@ -86,8 +86,8 @@ func (v *view) shortfall(policy Policy, p placement, usable func(*member) bool) 
 }
 
 // refusal is the error for a write that cannot reach its min_tolerance.
-func (v *view) refusal(policy Policy, p placement, usable func(*member) bool, causes []error) error {
-	for _, m := range slices.Concat(v.members, v.strays) {
+func (v *view) refusal(policy Policy, p placement, usable func(*backendView) bool, causes []error) error {
+	for _, m := range slices.Concat(v.backends, v.strays) {
 		if !m.online() && !m.leaving && len(causes) == 0 {
 			causes = append(causes, &offlineError{m.Name, m.problem})
 		}
@@ -122,5 +122,5 @@ func (s *Store) CheckNoWeaker(old, written []Segment) error {
 // Tolerance returns what a policy gives when all its backends are online.
 func (s *Store) Tolerance(policyName string) int {
 	policy, _ := s.policy(policyName)
-	return s.view().place(policy, func(*member) bool { return true }).tolerance
+	return s.view().place(policy, func(*backendView) bool { return true }).tolerance
 }

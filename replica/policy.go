@@ -83,7 +83,7 @@ func (v *view) resolve(p Policy) (places []Place, minTolerance int) {
 	for _, place := range p.Place {
 		place.On = cmp.Or(place.On, anyBackend)
 		count, domains := 0, map[string]bool{}
-		for _, m := range v.members {
+		for _, m := range v.backends {
 			if !m.leaving && m.matches(place.On) {
 				count++
 				domains[m.domain()] = true

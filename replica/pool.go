@@ -34,8 +34,8 @@ type Service int
 
 // The stages of leaving.
 const (
-	InService Service = iota
-	Draining
+	inService Service = iota
+	draining
 	Drained
 )
 
@@ -48,7 +48,7 @@ type Standing struct {
 	GivenUp      bool      // the user has drained it, which the log may not say yet
 	Scrubbed     [2]ID     // the safe and the shard that the scrub has reached
 	Audits       Audits
-	Link         Link
+	Bandwidth    Bandwidth `cbor:"Link"`
 }
 
 // Audits sum up the checks of a backend.
@@ -127,7 +127,7 @@ func (p *Pool) Remember(records ...BackendRecord) {
 	p.update(func() {
 		for _, record := range records {
 			p.records[record.ID] = record
-			if standing := p.standings[record.ID]; standing.GivenUp && record.Service != InService {
+			if standing := p.standings[record.ID]; standing.GivenUp && record.Service != inService {
 				standing.GivenUp = false // The log says it now, and may take it back.
 				p.standings[record.ID] = standing
 			}
@@ -138,7 +138,7 @@ func (p *Pool) Remember(records ...BackendRecord) {
 // Records returns what the owner's log should say of each backend.
 func (p *Pool) Records() []BackendRecord {
 	var records []BackendRecord
-	for _, m := range p.view().members {
+	for _, m := range p.view().backends {
 		if m.standIn == nil || m.Location != m.backend.Location { // A stand-in is no grounds for a record.
 			records = append(records, m.BackendRecord)
 		}
@@ -168,7 +168,7 @@ func (p *Pool) updateStanding(id ID, change func(*Standing)) {
 
 // judge moves a backend's reputation: down fast, up slowly.
 func (p *Pool) judge(id ID, honest bool) {
-	if p.view().member(id).standIn != nil {
+	if p.view().backend(id).standIn != nil {
 		return
 	}
 	p.updateStanding(id, func(s *Standing) {
@@ -182,7 +182,7 @@ func (p *Pool) judge(id ID, honest bool) {
 
 // countFaults holds nothing against a backend that its stand-in lacks, since a lender's pay hangs on it.
 func (p *Pool) countFaults(id ID, faults int64) {
-	if p.view().member(id).standIn == nil {
+	if p.view().backend(id).standIn == nil {
 		p.updateStanding(id, func(s *Standing) { s.Audits.Failed += faults })
 	}
 }
@@ -205,7 +205,7 @@ func (p *Pool) GiveUp(id ID) { p.updateStanding(id, func(s *Standing) { s.GivenU
 
 // Reinstate puts a backend back in service, with a clean reputation.
 func (p *Pool) Reinstate(record BackendRecord) {
-	record.Service = InService
+	record.Service = inService
 	p.updateStanding(record.ID, func(s *Standing) {
 		s.GivenUp, s.Distrust, p.records[record.ID] = false, 0, record
 	})
@@ -248,9 +248,9 @@ func (p *Pool) update(change func()) {
 	change()
 	p.presume()
 
-	v := &view{byID: map[ID]*member{}, failing: map[ID]error{}, Tuning: p.tuning, now: p.now}
+	v := &view{byID: map[ID]*backendView{}, failing: map[ID]error{}, Tuning: p.tuning, now: p.now}
 	for _, b := range p.attached {
-		m := &member{
+		m := &backendView{
 			BackendRecord: BackendRecord{b.id, b.Name, b.Kind, b.Location, b.Domain, b.Tags, b.Fallback, p.records[b.id].Service},
 			backend:       b, price: b.Price, problem: b.problem, free: b.free, penalty: b.penalty,
 		}
@@ -268,13 +268,13 @@ func (p *Pool) update(change func()) {
 	}
 	for _, id := range slices.SortedFunc(maps.Keys(p.records), ID.Compare) {
 		if v.byID[id] == nil {
-			v.add(&member{BackendRecord: p.records[id], problem: errNotConfigured, free: -1})
+			v.add(&backendView{BackendRecord: p.records[id], problem: errNotConfigured, free: -1})
 		}
 	}
-	for _, m := range v.members {
+	for _, m := range v.backends {
 		m.Standing = p.standings[m.ID]
-		if m.GivenUp && m.Service == InService {
-			m.Service = Draining
+		if m.GivenUp && m.Service == inService {
+			m.Service = draining
 		}
 		if m.online() {
 			m.OfflineSince = time.Time{}

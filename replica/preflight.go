@@ -35,7 +35,7 @@ func (r *Reader) preflight(segment Segment, extent Extent) error {
 	size := segment.pieceSize(layout)
 	for at := extent.Offset; at < extent.Offset+extent.Length; at += size - at%size {
 		shard := segment.held(layout, int(at/size))
-		m := v.member(shard.Backend)
+		m := v.backend(shard.Backend)
 		if v.sound(shard.Shard) && (m.Kind != kindLocal || !r.seemsMissing(m, shard)) {
 			continue
 		}
@@ -52,7 +52,7 @@ func (r *Reader) preflight(segment Segment, extent Extent) error {
 }
 
 // seemsMissing does not wait for a slow disk: the read itself will hedge that.
-func (r *Reader) seemsMissing(m *member, shard HeldShard) bool {
+func (r *Reader) seemsMissing(m *backendView, shard HeldShard) bool {
 	if slices.Contains(r.slow, m.ID) {
 		return false
 	}

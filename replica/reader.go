@@ -157,7 +157,7 @@ func (r *Reader) startNext() (started bool, err error) {
 	layout := v.byPreference(segment)[0]
 	size := segment.pieceSize(layout)
 	inPiece, limit := offset%size, int64(remoteWindow)
-	if v.member(layout.Shards[offset/size].Backend).Kind == kindLocal {
+	if v.backend(layout.Shards[offset/size].Backend).Kind == kindLocal {
 		limit = localWindow
 	}
 	length, room := min(next.Length, size-inPiece, limit-inPiece%limit), readAhead*limit

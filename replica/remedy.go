@@ -12,7 +12,7 @@ type remedy struct {
 
 // prescribe returns the next step that brings a readable segment closer to its
 // policy, if there is one. Unless urgent, offline backends get their grace.
-func (v *view) prescribe(policy Policy, segment Segment, usable func(*member) bool, urgent bool) (remedy, bool) {
+func (v *view) prescribe(policy Policy, segment Segment, usable func(*backendView) bool, urgent bool) (remedy, bool) {
 	tolerance := v.tolerance(segment.Layouts, v.sound)
 	if tolerance < 0 {
 		return remedy{}, false
@@ -48,7 +48,7 @@ func (v *view) improves(p placement, segment Segment, tolerance int) bool {
 		return true
 	}
 	held := segment.Held()
-	leaving := slices.ContainsFunc(held, func(h HeldShard) bool { return v.member(h.Backend).leaving })
+	leaving := slices.ContainsFunc(held, func(h HeldShard) bool { return v.backend(h.Backend).leaving })
 	return p.tolerance == tolerance && (leaving || len(Segment{Layouts: p.layouts}.Held()) > len(held))
 }
 
@@ -70,16 +70,16 @@ func keepCommon(planned []Layout, segment Segment) []Layout {
 
 // reseat finds a place for a shard that is bad or gone, or whose backend is
 // the wrong one, too slow, only stood in for, or has lost our trust.
-func (v *view) reseat(policy Policy, layouts []Layout, layout Layout, i int, usable func(*member) bool, urgent bool) bool {
+func (v *view) reseat(policy Policy, layouts []Layout, layout Layout, i int, usable func(*backendView) bool, urgent bool) bool {
 	was := layout.Shards[i]
-	m := v.member(was.Backend)
+	m := v.backend(was.Backend)
 	gone := was.Fault != faultNone || !m.online() && (urgent || m.leaving || !v.awaited(m))
 	if !gone && !m.leaving && m.matches(layout.On) {
 		if !m.distrusted() && m.standIn == nil && policy.fastEnough(m) {
 			return false
 		}
 		anyUsable := usable
-		usable = func(spare *member) bool { return anyUsable(spare) && !spare.distrusted() }
+		usable = func(spare *backendView) bool { return anyUsable(spare) && !spare.distrusted() }
 	}
 	spare := v.spare(layouts, layout, i, usable)
 	if spare == nil {
@@ -95,11 +95,11 @@ func (v *view) reseat(policy Policy, layouts []Layout, layout Layout, i int, usa
 }
 
 // spreadOut moves shards from crowded domains to emptier ones.
-func (v *view) spreadOut(layouts []Layout, layout Layout, usable func(*member) bool) (moved bool) {
+func (v *view) spreadOut(layouts []Layout, layout Layout, usable func(*backendView) bool) (moved bool) {
 	for i, was := range layout.Shards {
 		spare := v.spare(layouts, layout, i, usable)
 		counts := v.shardsByDomain(layout, everyShard)
-		if spare != nil && !spare.distrusted() && counts[spare.domain()]+1 < counts[v.member(was.Backend).domain()] {
+		if spare != nil && !spare.distrusted() && counts[spare.domain()]+1 < counts[v.backend(was.Backend).domain()] {
 			layout.Shards[i], moved = Shard{Backend: spare.ID, Root: was.Root}, true
 		}
 	}

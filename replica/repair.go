@@ -133,7 +133,7 @@ func (r *repair) mendAll(ctx context.Context, segments []Segment) error {
 			if err := r.Pace.wait(ctx); err != nil {
 				return err
 			}
-			r.count(r.store.mend(ctx, segment, r.Urgent))
+			r.count(r.store.repairSegment(ctx, segment, r.Urgent))
 			return ctx.Err()
 		})
 	}
@@ -165,7 +165,7 @@ func (r *repair) recheckLost(ctx context.Context) error {
 			}
 			for _, after = range page {
 				parallel.Each(after.Held(), func(_ int, shard HeldShard) {
-					if shard.Fault != faultNone && r.store.scrubShard(ctx, r.store.view().member(shard.Backend), shard) == nil {
+					if shard.Fault != faultNone && r.store.scrubShard(ctx, r.store.view().backend(shard.Backend), shard) == nil {
 						r.store.acquit(ctx, shard)
 					}
 				})

@@ -14,7 +14,7 @@ func (v *view) restorable(segment Segment) []HeldShard {
 		return nil
 	}
 	return slices.DeleteFunc(segment.Held(), func(shard HeldShard) bool {
-		m := v.member(shard.Backend)
+		m := v.backend(shard.Backend)
 		return shard.Fault == faultNone || !v.ready(m) || m.leaving
 	})
 }
@@ -49,7 +49,7 @@ func (sp *spreader) restoreShard(ctx context.Context, segment Segment, layout La
 	if err != nil {
 		return err
 	}
-	if err := sp.store.view().member(shard.Backend).backend.putData(ctx, shard.blobName(), blob); err != nil {
+	if err := sp.store.view().backend(shard.Backend).backend.putData(ctx, shard.blobName(), blob); err != nil {
 		sp.fail(shard.Backend, err)
 		return err
 	}

@@ -10,7 +10,7 @@ const scrubPage = 64
 // scrub reads whole shards of one safe from behind after, until it has read
 // limit bytes (if that is not negative). It returns the last shard that it
 // checked, and whether that was the safe's last.
-func (s *Store) scrub(ctx context.Context, m *member, safe, after ID, limit int64, pace Pace, result *AuditResult) (ID, bool, error) {
+func (s *Store) scrub(ctx context.Context, m *backendView, safe, after ID, limit int64, pace Pace, result *AuditResult) (ID, bool, error) {
 	for {
 		page, err := s.catalog.Shards(ctx, m.ID, safe, after, scrubPage)
 		if err != nil || len(page) == 0 {
@@ -28,7 +28,7 @@ func (s *Store) scrub(ctx context.Context, m *member, safe, after ID, limit int6
 	}
 }
 
-func (s *Store) scrubOne(ctx context.Context, m *member, shard HeldShard, result *AuditResult) error {
+func (s *Store) scrubOne(ctx context.Context, m *backendView, shard HeldShard, result *AuditResult) error {
 	for try := 1; ; try++ {
 		err := s.scrubShard(ctx, m, shard)
 		var offline *offlineError

@@ -15,7 +15,7 @@ var errWrongBytes = pos.ErrWrong
 
 // readShard returns length checked bytes of a shard in a pooled buffer. The
 // range must be whole leaves.
-func (s *Store) readShard(ctx context.Context, m *member, shard HeldShard, offset, length int64) ([]byte, error) {
+func (s *Store) readShard(ctx context.Context, m *backendView, shard HeldShard, offset, length int64) ([]byte, error) {
 	buffer := s.buffers.Get(length)
 	if m.Kind != kindLocal && ctx.Value(pastCache{}) == nil && s.readCached(shard, offset, buffer) {
 		return buffer, nil
@@ -91,7 +91,7 @@ func (s *Store) readCached(shard HeldShard, offset int64, dst []byte) bool {
 }
 
 // scrubShard reads a whole blob from its backend, trailer and all.
-func (s *Store) scrubShard(ctx context.Context, m *member, shard HeldShard) error {
+func (s *Store) scrubShard(ctx context.Context, m *backendView, shard HeldShard) error {
 	if !m.online() {
 		return &offlineError{m.Name, m.problem}
 	}
@@ -107,7 +107,7 @@ func (s *Store) scrubShard(ctx context.Context, m *member, shard HeldShard) erro
 }
 
 // statShard checks that a blob is there at its size.
-func statShard(ctx context.Context, m *member, shard HeldShard) error {
+func statShard(ctx context.Context, m *backendView, shard HeldShard) error {
 	if !m.online() {
 		return &offlineError{m.Name, m.problem}
 	}
@@ -133,7 +133,7 @@ func (s *Store) blame(ctx context.Context, fault Fault, shards ...HeldShard) int
 	}
 	if i := slices.IndexFunc(shards, func(shard HeldShard) bool { return shard.Fault == faultNone }); stand > 0 && i >= 0 {
 		first := shards[i]
-		s.log.Warn("shards are missing or damaged", "backend", s.view().member(first.Backend).Name, "count", stand, "first", first.blobName())
+		s.log.Warn("shards are missing or damaged", "backend", s.view().backend(first.Backend).Name, "count", stand, "first", first.blobName())
 		s.judge(first.Backend, false)
 		s.countFaults(first.Backend, int64(stand))
 		s.signal()

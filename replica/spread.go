@@ -30,7 +30,7 @@ func (s *Store) newSpreader(segment *Segment, data []byte) *spreader {
 	return &spreader{store: s, segment: segment, data: data, failed: map[ID]error{}}
 }
 
-func (sp *spreader) usable(m *member) bool {
+func (sp *spreader) usable(m *backendView) bool {
 	sp.mu.Lock()
 	defer sp.mu.Unlock()
 	return m.online() && sp.failed[m.ID] == nil
@@ -44,9 +44,9 @@ func (sp *spreader) recycle(buffer []byte) {
 	}
 }
 
-func (s *Store) placeOrRefuse(ctx context.Context, policy Policy, usable func(*member) bool, causes []error) (*view, placement, error) {
+func (s *Store) placeOrRefuse(ctx context.Context, policy Policy, usable func(*backendView) bool, causes []error) (*view, placement, error) {
 	v := s.view()
-	p := v.place(policy, func(m *member) bool { return usable(m) && v.ready(m) })
+	p := v.place(policy, func(m *backendView) bool { return usable(m) && v.ready(m) })
 	if !p.writable() {
 		p = v.place(policy, usable)
 	}
@@ -149,7 +149,7 @@ func (sp *spreader) put(ctx context.Context, layout Layout, i int, blob backends
 	shard := sp.segment.held(layout, i)
 	// Announce first: a drain that starts later waits for this shard.
 	sp.store.pins.announce(shard)
-	m := sp.store.view().member(shard.Backend)
+	m := sp.store.view().backend(shard.Backend)
 	err := fmt.Errorf("backend %q takes no more shards", m.Name)
 	if m.backend != nil && !m.leaving && m.standIn == nil {
 		err = m.backend.putData(ctx, shard.blobName(), blob)
@@ -171,7 +171,7 @@ func (sp *spreader) withdraw(ctx context.Context, layouts []Layout) {
 	attempt := *sp.segment
 	attempt.Layouts = layouts
 	parallel.Each(attempt.Held(), func(_ int, shard HeldShard) {
-		if m := sp.store.view().member(shard.Backend); sp.usable(m) {
+		if m := sp.store.view().backend(shard.Backend); sp.usable(m) {
 			_ = m.backend.Delete(ctx, shard.blobName())
 		}
 	})

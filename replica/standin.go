@@ -60,7 +60,7 @@ func (p *Pool) Answering() map[ID]string {
 	defer p.mu.Unlock()
 	answering := map[ID]string{}
 	for _, b := range p.attached {
-		if m := p.view().member(b.id); b.standIn != nil && m.online() {
+		if m := p.view().backend(b.id); b.standIn != nil && m.online() {
 			answering[b.id] = cmp.Or(m.standIn, &StandIn{}).Version
 		}
 	}
@@ -71,7 +71,7 @@ func (p *Pool) Answering() map[ID]string {
 // had their grace. If urgent, they get none.
 func (p *Pool) Gone(urgent bool) (gone []BackendRecord) {
 	v := p.view()
-	for _, m := range v.members {
+	for _, m := range v.backends {
 		if !m.online() && !m.leaving && (urgent || !v.awaited(m)) && !errors.Is(m.problem, errNotProbed) {
 			gone = append(gone, m.BackendRecord)
 		}
@@ -82,7 +82,7 @@ func (p *Pool) Gone(urgent bool) (gone []BackendRecord) {
 // Recheck finds which of a safe's shards a backend has, and reads again those
 // that were found damaged, as it may have been another place that had them so.
 func (s *Store) Recheck(ctx context.Context, backend, safe ID) error {
-	m := s.view().member(backend)
+	m := s.view().backend(backend)
 	if !m.online() {
 		return &offlineError{m.Name, m.problem}
 	}
@@ -105,8 +105,8 @@ func (s *Store) Recheck(ctx context.Context, backend, safe ID) error {
 // forLog returns the view in which a stand-in that keeps a log is a backend like
 // any other, and one that does not is long gone.
 func (v *view) forLog(log ID) *view {
-	seen := &view{byID: map[ID]*member{}, Tuning: v.Tuning, now: v.now}
-	for _, m := range v.members {
+	seen := &view{byID: map[ID]*backendView{}, Tuning: v.Tuning, now: v.now}
+	for _, m := range v.backends {
 		m := *m
 		if m.standIn != nil {
 			if m.Domain = m.standIn.Domain; !m.standIn.Keeps(log) {

@@ -160,5 +160,5 @@ func (s *Store) Tune(t Tuning) error {
 	return nil
 }
 
-// Mended counts the segments that repair has worked on since Open.
-func (s *Store) Mended() int64 { return s.mended.Load() }
+// RepairedSegments counts the segments that repair has worked on since Open.
+func (s *Store) RepairedSegments() int64 { return s.mended.Load() }

@@ -43,9 +43,9 @@ func (s *Swept) add(other Swept) {
 // Sweep lists a safe's shards on every online backend, and compares them with
 // the catalog. Those that are missing are queued for repair.
 func (s *Store) Sweep(ctx context.Context, safe ID, o SweepOptions) (Swept, error) {
-	members := slices.DeleteFunc(slices.Clone(s.view().members), func(m *member) bool { return !m.online() })
+	members := slices.DeleteFunc(slices.Clone(s.view().backends), func(m *backendView) bool { return !m.online() })
 	results, errs := make([]Swept, len(members)), make([]error, len(members))
-	parallel.Each(members, func(i int, m *member) { results[i], errs[i] = s.sweepBackend(ctx, m, safe, o) })
+	parallel.Each(members, func(i int, m *backendView) { results[i], errs[i] = s.sweepBackend(ctx, m, safe, o) })
 	var total Swept
 	for _, swept := range results {
 		total.add(swept)
@@ -53,7 +53,7 @@ func (s *Store) Sweep(ctx context.Context, safe ID, o SweepOptions) (Swept, erro
 	return total, errors.Join(errs...)
 }
 
-func (s *Store) sweepBackend(ctx context.Context, m *member, safe ID, o SweepOptions) (Swept, error) {
+func (s *Store) sweepBackend(ctx context.Context, m *backendView, safe ID, o SweepOptions) (Swept, error) {
 	starts, err := s.sweepStarts(ctx, m, safe)
 	var total Swept
 	for _, start := range starts {
@@ -71,7 +71,7 @@ func (s *Store) sweepBackend(ctx context.Context, m *member, safe ID, o SweepOpt
 
 // sweepStarts splits the names by their first hex digits, if they are many.
 // Names are random, so a sample of the first few tells how many there are.
-func (s *Store) sweepStarts(ctx context.Context, m *member, safe ID) ([]string, error) {
+func (s *Store) sweepStarts(ctx context.Context, m *backendView, safe ID) ([]string, error) {
 	const sample = sweepBatch / 256
 	page, err := s.catalog.Shards(ctx, m.ID, safe, ID{}, sample)
 	if err != nil {
@@ -87,7 +87,7 @@ func (s *Store) sweepStarts(ctx context.Context, m *member, safe ID) ([]string, 
 	return starts, nil
 }
 
-func (s *Store) sweepNames(ctx context.Context, m *member, safe ID, start string, o SweepOptions) (Swept, error) {
+func (s *Store) sweepNames(ctx context.Context, m *backendView, safe ID, start string, o SweepOptions) (Swept, error) {
 	// Read first: whatever the catalog has now was stored before the listing began.
 	unseen, err := s.expected(ctx, m, safe, start)
 	if err != nil {
@@ -123,7 +123,7 @@ func (s *Store) sweepNames(ctx context.Context, m *member, safe ID, start string
 	return swept, s.collectOrphans(ctx, m, safe, strangers, o, &swept)
 }
 
-func (s *Store) expected(ctx context.Context, m *member, safe ID, start string) (map[ID]HeldShard, error) {
+func (s *Store) expected(ctx context.Context, m *backendView, safe ID, start string) (map[ID]HeldShard, error) {
 	expected := map[ID]HeldShard{}
 	after, _ := ParseID(start + strings.Repeat("0", 2*len(ID{})-len(start)))
 	for {
@@ -141,7 +141,7 @@ func (s *Store) expected(ctx context.Context, m *member, safe ID, start string) 
 }
 
 // confirmMissing asks for each shard by name, since a listing may be stale.
-func (s *Store) confirmMissing(ctx context.Context, m *member, unlisted []HeldShard) (int64, error) {
+func (s *Store) confirmMissing(ctx context.Context, m *backendView, unlisted []HeldShard) (int64, error) {
 	byFault := map[Fault][]HeldShard{}
 	for shards := range slices.Chunk(unlisted, 16) {
 		errs := make([]error, len(shards))

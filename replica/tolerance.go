@@ -9,7 +9,7 @@ import (
 func everyShard(Shard) bool { return true }
 
 // sound accepts the shards that can be read now, as far as is known.
-func (v *view) sound(s Shard) bool { return s.Fault == faultNone && v.member(s.Backend).online() }
+func (v *view) sound(s Shard) bool { return s.Fault == faultNone && v.backend(s.Backend).online() }
 
 func (v *view) allSound(layouts []Layout) bool {
 	return !slices.ContainsFunc(layouts, func(layout Layout) bool {
@@ -61,7 +61,7 @@ func (v *view) shardsByDomain(layout Layout, counted func(Shard) bool) map[strin
 	domains := make(map[string]int, len(layout.Shards))
 	for _, shard := range layout.Shards {
 		if counted(shard) {
-			domains[v.member(shard.Backend).domain()]++
+			domains[v.backend(shard.Backend).domain()]++
 		}
 	}
 	return domains

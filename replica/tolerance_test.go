@@ -15,9 +15,9 @@ func TestToleranceAgainstEveryLoss(t *testing.T) {
 	const domains = 6
 	random := rand.New(rand.NewPCG(1, 1))
 	for range 2000 {
-		v := &view{byID: map[ID]*member{}, now: time.Now}
+		v := &view{byID: map[ID]*backendView{}, now: time.Now}
 		for i := range 1 + random.IntN(10) {
-			v.add(&member{free: -1, BackendRecord: BackendRecord{
+			v.add(&backendView{free: -1, BackendRecord: BackendRecord{
 				ID: ID{byte(i + 1)}, Domain: fmt.Sprint(random.IntN(domains)), Tags: []string{fmt.Sprint("tag", random.IntN(2))},
 			}})
 		}
@@ -25,14 +25,14 @@ func TestToleranceAgainstEveryLoss(t *testing.T) {
 		for range 1 + random.IntN(2) {
 			policy.Place = append(policy.Place, Place{[]string{"any", "tag0", "tag1"}[random.IntN(3)], Code{1 + random.IntN(4), random.IntN(4)}})
 		}
-		p := v.place(policy, (*member).online)
+		p := v.place(policy, (*backendView).online)
 
 		fewestFatal := domains
 		for lost := range uint(1 << domains) {
 			readable := slices.ContainsFunc(p.layouts, func(layout Layout) bool {
 				left := map[ID]bool{}
 				for _, shard := range layout.Shards {
-					if m := v.member(shard.Backend); lost&(1<<(m.Domain[0]-'0')) == 0 && m.matches(layout.On) {
+					if m := v.backend(shard.Backend); lost&(1<<(m.Domain[0]-'0')) == 0 && m.matches(layout.On) {
 						left[m.ID] = true
 					}
 				}
@@ -49,15 +49,15 @@ func TestToleranceAgainstEveryLoss(t *testing.T) {
 }
 
 func TestPlacementShunsTheDistrustedTheFullAndTheDear(t *testing.T) {
-	v := &view{byID: map[ID]*member{}, now: time.Now}
-	for i, m := range []*member{
+	v := &view{byID: map[ID]*backendView{}, now: time.Now}
+	for i, m := range []*backendView{
 		{free: -1}, {free: 1 << 40}, {free: -1, Standing: Standing{Distrust: 0.9}}, {free: 1 << 20}, {free: -1, price: Price{StorageTBMonth: 5}},
 	} {
 		m.ID = ID{byte(i + 1)}
 		v.add(m)
 	}
 	for range 100 {
-		shards := v.place(Policy{Place: []Place{{Code: Code{1, 1}}}}, (*member).online).layouts[0].Shards
+		shards := v.place(Policy{Place: []Place{{Code: Code{1, 1}}}}, (*backendView).online).layouts[0].Shards
 		if shards[0].Backend[0]+shards[1].Backend[0] != 1+2 {
 			t.Fatalf("got %v", shards)
 		}

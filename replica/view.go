@@ -12,9 +12,9 @@ import (
 // health are pure functions of it.
 type view struct {
 	generation uint64
-	members    []*member
-	byID       map[ID]*member
-	strays     []*member // attached, but with no id of their own
+	backends   []*backendView
+	byID       map[ID]*backendView
+	strays     []*backendView // attached, but with no id of their own
 	// failing says why the stand-in of an offline backend does not answer for it.
 	failing map[ID]error
 
@@ -23,8 +23,8 @@ type view struct {
 	now func() time.Time
 }
 
-// A member is one backend in a view.
-type member struct {
+// A backendView is one backend in a view.
+type backendView struct {
 	BackendRecord
 	Standing
 	backend *attached // nil if it is only on record
@@ -36,36 +36,36 @@ type member struct {
 	leaving bool     // takes no new shards, and gives up those it has
 }
 
-func (v *view) add(m *member) {
-	v.members = append(v.members, m)
+func (v *view) add(m *backendView) {
+	v.backends = append(v.backends, m)
 	v.byID[m.ID] = m
 }
 
 func (v *view) settleService() {
 	others := map[string]bool{}
-	for _, m := range v.members {
-		if m.leaving = m.Service != InService; !m.leaving && !m.Fallback {
+	for _, m := range v.backends {
+		if m.leaving = m.Service != inService; !m.leaving && !m.Fallback {
 			others[m.domain()] = true
 		}
 	}
-	for _, m := range v.members {
+	for _, m := range v.backends {
 		m.leaving = m.leaving || m.Fallback && len(others) >= 2
 	}
 }
 
-// member never returns nil: an id that nothing is known of is offline for good.
-func (v *view) member(id ID) *member {
+// backend never returns nil: an id that nothing is known of is offline for good.
+func (v *view) backend(id ID) *backendView {
 	if m := v.byID[id]; m != nil {
 		return m
 	}
-	return &member{BackendRecord: BackendRecord{ID: id, Name: id.String()}, problem: errNotConfigured, leaving: true}
+	return &backendView{BackendRecord: BackendRecord{ID: id, Name: id.String()}, problem: errNotConfigured, leaving: true}
 }
 
 // named prefers a configured backend to one that is only on record.
-func (v *view) named(name string) (*member, error) {
-	var found *member
+func (v *view) named(name string) (*backendView, error) {
+	var found *backendView
 	var names []string
-	for _, m := range slices.Concat(v.members, v.strays) {
+	for _, m := range slices.Concat(v.backends, v.strays) {
 		if strings.EqualFold(m.Name, name) && (found == nil || found.backend == nil && m.Service != Drained) {
 			found = m
 		}
@@ -80,17 +80,17 @@ func (v *view) named(name string) (*member, error) {
 }
 
 // awaited says whether a backend is online, or may still be expected back.
-func (v *view) awaited(m *member) bool {
+func (v *view) awaited(m *backendView) bool {
 	return m.online() || !m.OfflineSince.IsZero() && v.now().Sub(m.OfflineSince) < v.OfflineGrace
 }
 
 // ready says whether a backend is online, and not resting after a put that hung or found it full.
-func (v *view) ready(m *member) bool { return m.online() && !v.now().Before(m.penalty.restUntil) }
+func (v *view) ready(m *backendView) bool { return m.online() && !v.now().Before(m.penalty.restUntil) }
 
-func (m *member) online() bool { return m.problem == nil }
+func (m *backendView) online() bool { return m.problem == nil }
 
 // domain tells named domains from the backends that are their own.
-func (m *member) domain() string {
+func (m *backendView) domain() string {
 	named := m.Domain
 	if m.standIn != nil {
 		named = m.standIn.Domain
@@ -101,7 +101,7 @@ func (m *member) domain() string {
 	return string(m.ID[:])
 }
 
-func (m *member) matches(on string) bool {
+func (m *backendView) matches(on string) bool {
 	is := func(label string) bool { return strings.EqualFold(label, on) }
 	return is(anyBackend) || is(m.Name) || is(m.Kind) || slices.ContainsFunc(m.Tags, is)
 }

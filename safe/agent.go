@@ -64,7 +64,7 @@ func (a *agent) replaceGone(ctx context.Context, urgent bool) error {
 	if now := s.now(); now.Sub(a.sweptAt).Abs() >= agentSweepEvery {
 		a.sweptAt = now
 		for _, lane := range a.allLanes() {
-			_, _ = s.replica.Sweep(ctx, lane.id, replica.SweepOptions{}) // A backend that fails shows as offline.
+			_, _ = s.replica.Sweep(ctx, lane.laneID, replica.SweepOptions{}) // A backend that fails shows as offline.
 		}
 	}
 	return trouble
@@ -144,7 +144,7 @@ func (a *agent) spares(ctx context.Context) ([]replica.BackendStatus, error) {
 	delete(crowd, "")
 	all, err := a.store.host.replica.Backends(ctx)
 	all = slices.DeleteFunc(all, func(b replica.BackendStatus) bool {
-		return b.Kind != kindPeer || !b.Online || b.Draining || b.Drained || b.StandIn != "" || taken[b.Location]
+		return b.Kind != replica.KindPeer || !b.Online || b.Draining || b.Drained || b.StandIn != "" || taken[b.Location]
 	})
 	slices.SortStableFunc(all, func(x, y replica.BackendStatus) int {
 		return cmp.Or(cmp.Compare(crowd[x.Domain], crowd[y.Domain]), cmp.Compare(y.Reputation, x.Reputation))

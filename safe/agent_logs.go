@@ -51,7 +51,7 @@ func (g *group) listLogs(ctx context.Context) (logListing, error) {
 	list(logFolder(g.store.markers())) // Its mirrors are unknown here, and a recovery does not take a stand-in's word for it.
 	err := g.enough(list(g.rosterFolder()), g.state.Load().Mirrors.Set)
 	for _, lane := range g.allLanes() {
-		err = cmp.Or(err, g.enough(list(logFolder(lane.id)), lane.log.Status().Mirrors))
+		err = cmp.Or(err, g.enough(list(logFolder(lane.laneID)), lane.log.Status().Mirrors))
 	}
 	return logs, err
 }

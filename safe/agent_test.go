@@ -45,7 +45,7 @@ func newVillage(t *testing.T, spares int, budget int64) *village {
 	peers := func(prefix string) func(*world) {
 		return func(w *world) {
 			for _, d := range w.disks {
-				d.spec.Kind, d.spec.Location = kindPeer, prefix+d.spec.Name
+				d.spec.Kind, d.spec.Location = replica.KindPeer, prefix+d.spec.Name
 				v.places[d.spec.Location] = d
 			}
 		}
@@ -204,7 +204,7 @@ func TestOnlyTheAgentsForwardingCounts(t *testing.T) {
 	v := newVillage(t, 1, 1<<30)
 	owner, reader, junior := v.owner, v.owner.member(RoleRead), v.owner.member(RoleRepair)
 	takes := func(author, signer *world, serial uint64) bool {
-		f := forwarding{Safe: owner.safe().id, Creator: owner.id(), Agent: author.id(), Serial: serial}
+		f := forwarding{Safe: owner.safe().laneID, Creator: owner.id(), Agent: author.id(), Serial: serial}
 		news, err := owner.store.takeForwardings(owner.ctx, f.sign(signer.store.identity))
 		owner.must(err)
 		return news
@@ -238,7 +238,7 @@ func TestAForwardingTakenOnTrustGoesUnlessItsAuthorHasRepaired(t *testing.T) {
 	owner.sync()
 	stoodIn := func() bool { return len(owner.store.replica.Answering()) > 0 }
 	owner.want(stoodIn(), "the agent's stand-in is not used")
-	f := owner.store.forwardingOf(owner.safe().id)
+	f := owner.store.forwardingOf(owner.safe().laneID)
 	f.Agent = reader.id()
 	owner.store.forwardings.bySafe[f.Safe] = f // As a recovery would have taken it, before it had the roster.
 	owner.store.attachStandIns()
@@ -254,6 +254,6 @@ func TestAStandInEarnsItsBackendNoVerdict(t *testing.T) {
 	v.agent.disks[0].rot("/data/")
 	owner.start()
 	owner.audit(true)
-	_, totals, err := owner.store.replica.AuditBackend(owner.ctx, []replica.ID{owner.safe().id}, owner.disks[0].spec.Name)
+	_, totals, err := owner.store.replica.AuditBackend(owner.ctx, []replica.ID{owner.safe().laneID}, owner.disks[0].spec.Name)
 	owner.want(err != nil && totals.Failed == 0, "got %+v, %v", totals, err)
 }

@@ -17,6 +17,7 @@ import (
 
 func TestOneAuditCatchesTheLossOfOnePercent(t *testing.T) {
 	slow(t)
+	t.Parallel()
 	var seed uint64
 	w := newWorld(t, 1, func(w *world) {
 		w.options.random = func() *rand.Rand { return rand.New(rand.NewPCG(seed, 1)) }
@@ -57,6 +58,7 @@ func TestOneAuditCatchesTheLossOfOnePercent(t *testing.T) {
 }
 
 func TestHonestBackendIsNotBlamedWhileObjectsAreDeleted(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	for _, op := range []faulty.Op{faulty.Get, faulty.List} {
 		for _, full := range []bool{false, true} {
@@ -86,6 +88,7 @@ func TestHonestBackendIsNotBlamedWhileObjectsAreDeleted(t *testing.T) {
 }
 
 func TestUnreachableIsNotWrong(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 4)
 	w.fill()
 	w.down(0)
@@ -111,6 +114,8 @@ func TestUnreachableIsNotWrong(t *testing.T) {
 }
 
 func TestAuditFindsEachKindOfFaultAndRepairMendsIt(t *testing.T) {
+	slow(t)
+	t.Parallel()
 	for name, hurt := range map[string]func(*world){
 		"missing":    func(w *world) { w.fill(); w.disks[2].erase("/data/") },
 		"rotten":     func(w *world) { w.fill(); w.disks[2].rot("/data/") },
@@ -137,6 +142,7 @@ func TestAuditFindsEachKindOfFaultAndRepairMendsIt(t *testing.T) {
 }
 
 func TestRoutineAuditsKeepTheirPaceAndBudget(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 2, func(w *world) {
 		w.disks[0].spec.Kind = "s3"
 		w.disks[1].spec.Price.EgressTB, w.disks[1].spec.AuditBudget = 100, 0.003 // 30 MB a month
@@ -163,6 +169,7 @@ func TestRoutineAuditsKeepTheirPaceAndBudget(t *testing.T) {
 }
 
 func TestRoutineScrubFindsWhatNoSampleReads(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 2, func(w *world) {
 		w.options.random = func() *rand.Rand { return rand.New(firstBytes{}) }
 	})
@@ -190,6 +197,8 @@ func (lateProver) Prove(context.Context, []byte) ([]byte, error) {
 }
 
 func TestBackendThatKeepsFailingIsReplaced(t *testing.T) {
+	slow(t)
+	t.Parallel()
 	for name, spoil := range map[string]func(*disk){
 		"drops data":   func(d *disk) { d.erase("/data/"); d.Plan(faulty.On(faulty.Put, "/data/", faulty.Lost)) },
 		"returns junk": func(d *disk) { d.Plan(faulty.On(faulty.Get, "/data/", faulty.Flip)) },

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 )
@@ -29,7 +30,7 @@ func (s *Store) ResetBackend(ctx context.Context, name string) error {
 		return err
 	}
 	backend, err := s.replica.Reset(ctx, name, func(m replica.Mirror) error {
-		for _, safe := range s.withState() {
+		for _, safe := range s.ownLogs() {
 			if err := safe.log.Refill(ctx, m); err != nil {
 				return safe.named(err)
 			}
@@ -45,9 +46,9 @@ func (s *Store) ResetBackend(ctx context.Context, name string) error {
 		return err
 	}
 	var errs []error
-	for _, safe := range s.withState() {
+	for _, safe := range s.ownLogs() {
 		_, levelErr := safe.log.Reconcile(ctx, journal.ReconcileOptions{})
-		_, sweepErr := s.replica.Sweep(ctx, safe.id, replica.SweepOptions{})
+		_, sweepErr := s.replica.Sweep(ctx, safe.laneID, replica.SweepOptions{})
 		errs = append(errs, safe.named(errors.Join(levelErr, sweepErr)))
 	}
 	s.replica.Reinstate(backend) // What it lacks now is not its fault.
@@ -88,13 +89,13 @@ func (s *Store) DrainBackend(ctx context.Context, name string) error {
 func (s *Store) drain(ctx context.Context, backend replica.BackendRecord) error {
 	for idle := 0; ; {
 		var r RepairReport
-		if err := s.mend(ctx, replica.RepairOptions{}, &r); err != nil {
+		if err := s.repairPass(ctx, replica.RepairOptions{}, &r); err != nil {
 			return err
 		}
 		if !slices.ContainsFunc(s.replica.Leaving(), func(b replica.BackendRecord) bool { return b.ID == backend.ID }) {
 			return nil
 		}
-		live, _, err := s.replica.Needed(ctx, backend.ID, idsOf(s.stored()))
+		live, _, err := s.replica.Needed(ctx, backend.ID, idsOf(s.ownLanes()))
 		if err != nil {
 			return err
 		}
@@ -106,7 +107,7 @@ func (s *Store) drain(ctx context.Context, backend replica.BackendRecord) error 
 			return fmt.Errorf("backend %q is still draining: %d segments cannot be moved now (see `status`). %s",
 				backend.Name, live, strings.Join(r.Problems, "; "))
 		}
-		if !sleep(ctx, 100*time.Millisecond) { // For reads and writes in progress.
+		if !pause.For(ctx, 100*time.Millisecond) { // For reads and writes in progress.
 			return ctx.Err()
 		}
 	}
@@ -114,7 +115,7 @@ func (s *Store) drain(ctx context.Context, backend replica.BackendRecord) error 
 
 // finishDrain empties a leaving backend once no segment and no log needs it.
 func (s *Store) finishDrain(ctx context.Context, backend replica.BackendRecord) error {
-	live, pinned, err := s.replica.Needed(ctx, backend.ID, idsOf(s.stored()))
+	live, pinned, err := s.replica.Needed(ctx, backend.ID, idsOf(s.ownLanes()))
 	if err != nil || live > 0 || pinned {
 		return err
 	}
@@ -135,7 +136,7 @@ func (s *Store) finishDrain(ctx context.Context, backend replica.BackendRecord) 
 			return lane.named(fmt.Errorf("it is not emptied until member %v has moved its log; wait for its gateway, or revoke it", lane.member))
 		}
 	}
-	safes := s.withState()
+	safes := s.ownLogs()
 	for _, safe := range safes {
 		// Deleting needs the same certainty as collection, that the index is not behind.
 		result, err := safe.log.Reconcile(ctx, journal.ReconcileOptions{})

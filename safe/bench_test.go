@@ -115,7 +115,7 @@ func BenchmarkRepairBesidePut(b *testing.B) {
 			for b.Loop() {
 				w := onFolders(b)
 				writing := w.load(c.clients, 0, c.count, c.size)
-				w.must(os.RemoveAll(filepath.Join(w.folder(w.disks[0]), w.safe().id.String(), "data")))
+				w.must(os.RemoveAll(filepath.Join(w.folder(w.disks[0]), w.safe().laneID.String(), "data")))
 				start := time.Now()
 				report := w.repair()
 				b.ReportMetric(writing.Seconds()/time.Since(start).Seconds(), "repair/put-speed")

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 )
@@ -47,7 +48,7 @@ func (s *Store) Run(ctx context.Context) {
 		return nil
 	})
 	start("timing the links", repairEvery, repairEvery, nil, func(ctx context.Context) error {
-		s.replica.TimeLinks(ctx, replica.TimeDue, s.newPace())
+		s.replica.TimeBandwidth(ctx, replica.TimeDue, s.newPace())
 		return nil
 	})
 	start("keeping the logs", watchEvery, reconcileBehind, nil, c.keepLogs)
@@ -66,7 +67,7 @@ func (s *Store) payMirrors(ctx context.Context) {
 	s.tended.Store(false)
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), reconcileBehind)
 	defer cancel()
-	for _, safe := range s.withState() {
+	for _, safe := range s.ownLogs() {
 		if safe.log.Owes() {
 			_ = safe.log.Shrink(ctx, false) // The entries have their quorum, and the next start levels them.
 		}
@@ -76,7 +77,7 @@ func (s *Store) payMirrors(ctx context.Context) {
 // repeat runs a job at intervals or when woken, and logs a failure once.
 func (s *Store) repeat(ctx context.Context, name string, every func() time.Duration, backoff time.Duration, wake <-chan struct{}, job func(context.Context) error) {
 	wait, failure := every(), ""
-	for sleep(ctx, watchEvery) {
+	for pause.For(ctx, watchEvery) {
 		select {
 		case <-time.After(wait - watchEvery):
 		case <-wake:
@@ -139,14 +140,14 @@ func (c *carer) keepLogs(ctx context.Context) error {
 	if s.host == nil && s.state.log.Status().Seq == 0 && len(online) == 0 || errors.Is(s.writable(), errRemoved) {
 		return nil // There is nothing to keep yet.
 	}
-	for _, safe := range s.withState() {
+	for _, safe := range s.ownLogs() {
 		errs = append(errs, safe.named(c.keepLog(ctx, safe)))
 	}
 	return errors.Join(errs...)
 }
 
 func (c *carer) keepLog(ctx context.Context, safe *Safe) error {
-	s, status, last := c.store, safe.log.Status(), c.reconciled[safe.id]
+	s, status, last := c.store, safe.log.Status(), c.reconciled[safe.laneID]
 	if safe.log.WantsShrinking() {
 		if err := safe.log.Shrink(ctx, false); err != nil {
 			return err
@@ -162,14 +163,14 @@ func (c *carer) keepLog(ctx context.Context, safe *Safe) error {
 	if now.Sub(last.at).Abs() < every {
 		return nil
 	}
-	c.reconciled[safe.id] = reconciliation{now, status.Seq}
-	verified, err := loadValue[time.Time](ctx, s.db, safe.id, keyVerified)
+	c.reconciled[safe.laneID] = reconciliation{now, status.Seq}
+	verified, err := loadValue[time.Time](ctx, s.db, safe.laneID, keyVerified)
 	if err != nil {
 		return err
 	}
 	deep := !verified.IsZero() && now.Sub(verified).Abs() > reconcileDeep
 	if _, err = safe.log.Reconcile(ctx, journal.ReconcileOptions{Deep: deep}); err == nil && (deep || verified.IsZero()) {
-		err = saveValue(ctx, s.db, safe.id, keyVerified, now)
+		err = saveValue(ctx, s.db, safe.laneID, keyVerified, now)
 	}
 	return err
 }
@@ -185,9 +186,9 @@ func (c *carer) audit(ctx context.Context) error {
 
 func (c *carer) repair(ctx context.Context) error {
 	var r RepairReport
-	err := c.store.mend(ctx, replica.RepairOptions{Pace: c.store.newPace()}, &r)
+	err := c.store.repairPass(ctx, replica.RepairOptions{Pace: c.store.newPace()}, &r)
 	if r.Rebuilt+r.Recoded+r.Moved > 0 {
-		c.store.log.Info("repaired", "shards", r.Rebuilt, "recoded_segments", r.Recoded, "moved_objects", r.Moved)
+		c.store.log.Info("repaired", "shards", r.Rebuilt, "recoded_segments", r.Recoded, "moved_contents", r.Moved)
 	}
 	return errors.Join(err, joinProblems(r.Problems))
 }

@@ -25,12 +25,12 @@ func (c catalog) PinsElsewhere(ctx context.Context) (replica.Pins, error) {
 }
 
 func (c catalog) Replace(ctx context.Context, was, now replica.Segment) error {
-	lanes := c.store.stored()
-	i := slices.IndexFunc(lanes, func(lane *Safe) bool { return lane.id == was.Safe })
+	lanes := c.store.ownLanes()
+	i := slices.IndexFunc(lanes, func(lane *Safe) bool { return lane.laneID == was.Safe })
 	if i < 0 {
 		return replica.ErrNoSegment
 	}
-	return lanes[i].commitCare(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
+	return lanes[i].commitEvenIfDeleted(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
 		current, err := tx.Segment(ctx, was.ID)
 		if errors.Is(err, index.ErrNone) || err == nil && (current.Condemned != 0 || !bytes.Equal(record.Encode(current.Segment), record.Encode(was))) {
 			err = replica.ErrNoSegment

@@ -75,7 +75,7 @@ func (s *Store) collect(ctx context.Context, c *collection) (CollectReport, erro
 		c.note(err)
 		return c.CollectReport, nil
 	}
-	for _, safe := range s.stored() {
+	for _, safe := range s.ownLanes() {
 		c.note(safe.named(c.collectSafe(ctx, safe)))
 	}
 	if c.DryRun || s.host != nil {
@@ -149,7 +149,7 @@ func (c *collection) collectSafe(ctx context.Context, safe *Safe) error {
 		return err
 	}
 	if c.sweep {
-		swept, err := safe.store.replica.Sweep(ctx, safe.id, replica.SweepOptions{Permit: safe.fence, Grace: c.Grace, DryRun: c.DryRun, Pace: c.pace})
+		swept, err := safe.store.replica.Sweep(ctx, safe.laneID, replica.SweepOptions{Permit: safe.fence, Grace: c.Grace, DryRun: c.DryRun, Pace: c.pace})
 		c.Orphans, c.FreedBytes, c.WaitingBytes = c.Orphans+swept.Orphans, c.FreedBytes+swept.FreedBytes, c.WaitingBytes+swept.WaitingBytes
 		if err != nil {
 			return err
@@ -162,7 +162,7 @@ func (c *collection) finish(ctx context.Context, safe *Safe) error {
 	if c.DryRun {
 		return nil
 	}
-	if !safe.settings.Load().Deleted || safe.id != safe.names {
+	if !safe.settings.Load().Deleted || safe.laneID != safe.safeID {
 		return safe.log.Shrink(ctx, !c.routine)
 	}
 	left, err := read(ctx, safe, func(v index.View) (bool, error) { return v.HasSegments(ctx) })
@@ -216,7 +216,7 @@ func (c *collection) eachDead(ctx context.Context, safe *Safe, all bool, do func
 }
 
 func (c *collection) condemn(ctx context.Context, safe *Safe, segments []index.Segment) error {
-	return safe.commitCare(ctx, func(tx *journal.Tx) (changes record.Changes, _ error) {
+	return safe.commitEvenIfDeleted(ctx, func(tx *journal.Tx) (changes record.Changes, _ error) {
 		at := max(1, safe.store.now().UnixNano())
 		for _, segment := range segments {
 			now, err := tx.Segment(ctx, segment.ID)
@@ -259,7 +259,7 @@ func (c *collection) free(ctx context.Context, safe *Safe, segments []index.Segm
 		c.pace(ctx)
 	}
 	c.FreedBytes += safe.store.replica.DeleteShards(ctx, due)
-	err := safe.commitCare(ctx, func(*journal.Tx) (record.Changes, error) { return changes, nil })
+	err := safe.commitEvenIfDeleted(ctx, func(*journal.Tx) (record.Changes, error) { return changes, nil })
 	if err == nil {
 		c.Segments += int64(len(due))
 	}

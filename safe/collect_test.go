@@ -16,6 +16,7 @@ import (
 const day = 24 * time.Hour
 
 func TestGarbageWaitsOutItsGrace(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3, func(w *world) { w.options.AbandonedUploads = time.Hour })
 	data := content(1, 50_000)
 	w.put("deleted", data)
@@ -48,6 +49,7 @@ func TestGarbageWaitsOutItsGrace(t *testing.T) {
 }
 
 func TestDoubtStopsCollection(t *testing.T) {
+	t.Parallel()
 	for name, plan := range map[string]func(faulty.Call) faulty.Fault{
 		"unreachable mirror": faulty.Always(faulty.Fail),
 		"failed listing":     faulty.On(faulty.List, "/log/", faulty.Fail),
@@ -70,6 +72,7 @@ func TestDoubtStopsCollection(t *testing.T) {
 }
 
 func TestReadInProgressSurvivesCollection(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	data := content(1, 7<<20)
 	w.put("k", data)
@@ -84,6 +87,7 @@ func TestReadInProgressSurvivesCollection(t *testing.T) {
 }
 
 func TestWriteNotYetCommittedSurvivesCollection(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	data := content(1, 300_000)
 	w.putWith("k", data, PutOptions{Finish: func(*Object) error {
@@ -94,6 +98,7 @@ func TestWriteNotYetCommittedSurvivesCollection(t *testing.T) {
 }
 
 func TestCopyOfAJustDeletedObjectSurvivesCollection(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	data := content(1, 300_000)
 	w.put("k", data)
@@ -126,6 +131,7 @@ func (w *world) packed(n, size int) objects {
 }
 
 func TestMostlyDeadSegmentIsCompactedUnderAReader(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	stored := w.packed(20, 60_000)
 	for i := range 18 {
@@ -152,6 +158,7 @@ func TestMostlyDeadSegmentIsCompactedUnderAReader(t *testing.T) {
 }
 
 func TestCompactionDoesNotTrustABackendThatLosesWrites(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	stored := w.packed(3, 20_000)
 	w.remove("0")
@@ -163,6 +170,7 @@ func TestCompactionDoesNotTrustABackendThatLosesWrites(t *testing.T) {
 }
 
 func TestCompactionDoesNotNarrowWhenBackendsAreFull(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 4)
 	w.packed(2, 20_000)
 	w.remove("0")
@@ -172,6 +180,7 @@ func TestCompactionDoesNotNarrowWhenBackendsAreFull(t *testing.T) {
 }
 
 func TestExpiryDoesNotUncoverAnOlderVersion(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 1)
 	w.must(w.configure(func(s *Settings) { s.Versioning = VersioningEnabled }))
 	old := w.putWith("k", []byte("old"), PutOptions{})

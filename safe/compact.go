@@ -69,9 +69,9 @@ func (s *Store) compactable(segment index.Segment) bool {
 }
 
 func (c *collection) compactSegments(ctx context.Context, safe *Safe, policy string, segments []index.Segment) error {
-	err := safe.move(ctx, destination{policy: policy, pace: c.pace}, func(v index.View) (all []index.Piece, _ error) {
+	err := safe.move(ctx, destination{policy: policy, pace: c.pace}, func(v index.View) (all []index.ContentExtent, _ error) {
 		for _, segment := range segments {
-			pieces, err := v.PiecesIn(ctx, segment.ID)
+			pieces, err := v.ContentExtentsIn(ctx, segment.ID)
 			if err != nil {
 				return nil, err
 			}

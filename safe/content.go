@@ -1,6 +1,7 @@
 package safe
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -46,7 +47,7 @@ func (s *Store) readFrames(body io.Reader, o PutOptions, use func(buffer *sealin
 			}
 		}
 		if held > seal.FrameSize && last { // The end came with the look-ahead, which is a frame of its own.
-			body, last = eofReader{}, false
+			body, last = bytes.NewReader(nil), false
 		}
 		plain, ahead := buffer[:min(held, seal.FrameSize)], buffer[seal.FrameSize]
 		d.size += int64(len(plain))
@@ -71,10 +72,6 @@ func (s *Store) readFrames(body io.Reader, o PutOptions, use func(buffer *sealin
 	return d, nil
 }
 
-type eofReader struct{}
-
-func (eofReader) Read([]byte) (int, error) { return 0, io.EOF }
-
 // writeContent seals a body under a fresh key and stores it. It returns the
 // slices that read it; what they need is added to staged.
 func (s *Safe) writeContent(ctx context.Context, staged *staging, body io.Reader, policy string, o PutOptions) ([]record.Slice, digest, error) {
@@ -86,27 +83,18 @@ func (s *Safe) writeContent(ctx context.Context, staged *staging, body io.Reader
 	if wrap == (seal.Box{}) {
 		return nil, digest{}, fmt.Errorf("%w: this owner has no key of the safe to write with", replica.ErrUnavailable)
 	}
-	w := &contentWriter{slice: record.Slice{Content: replica.NewSortedID(), KeyEpoch: epoch}}
+	w := &contentWriter{ctx: ctx, staged: staged, policy: policy, most: o.Size, slice: record.Slice{Content: replica.NewSortedID(), KeyEpoch: epoch}}
 	w.slice.Key = wrap.Seal(key, w.slice.Content[:])
 	var err error
 	if w.frames, err = seal.NewFrames(w.slice.Content, key, o.CustomerKey); err != nil {
 		return nil, digest{}, err
 	}
-	write, most := w.write, o.Size
+	write := w.write
 	if s.Manifest().Compress {
 		zipper := s.store.codec.NewWriter(w.write)
-		if write, w.slice.Zip = zipper.Write, zipper.Zip(); most > 0 {
-			most = zip.MaxSize(most)
+		if write, w.slice.Zip = zipper.Write, zipper.Zip(); o.Size > 0 {
+			w.most = zip.MaxSize(o.Size)
 		}
-	}
-	w.open = func(onlyFrame []byte) *stream {
-		switch {
-		case onlyFrame != nil:
-			return staged.newStream(ctx, policy, seal.SealedSize(int64(len(onlyFrame))))
-		case most < 0:
-			return staged.newStream(ctx, policy, -1)
-		}
-		return staged.newStream(ctx, policy, seal.SealedSize(most))
 	}
 	d, err := s.store.readFrames(body, o, func(buffer *sealingBuffer, plain []byte, last bool) error {
 		w.buffer = buffer
@@ -125,10 +113,14 @@ func (s *Safe) writeContent(ctx context.Context, staged *staging, body io.Reader
 
 // A contentWriter seals frames into its slice if there is one small one, and into a stream if not.
 type contentWriter struct {
+	ctx    context.Context
+	staged *staging
+	policy string
+	most   int64 // bytes that it will be given, or -1
+
 	slice  record.Slice
 	frames *seal.Frames
 	buffer *sealingBuffer
-	open   func(onlyFrame []byte) *stream
 	out    *stream
 }
 
@@ -141,9 +133,11 @@ func (w *contentWriter) write(plain []byte, last bool) error {
 		w.slice.Inline = w.frames.Seal(nil, plain, 0, true)
 		return nil
 	case last:
-		w.out = w.open(plain)
+		w.out = w.staged.newStream(w.ctx, w.policy, seal.SealedSize(int64(len(plain))))
+	case w.most < 0:
+		w.out = w.staged.newStream(w.ctx, w.policy, -1)
 	default:
-		w.out = w.open(nil)
+		w.out = w.staged.newStream(w.ctx, w.policy, seal.SealedSize(w.most))
 	}
 	_, err := w.out.Write(w.frames.Seal(w.buffer[:0], plain, number, last))
 	return err

@@ -52,7 +52,7 @@ func (s *Safe) Delete(ctx context.Context, name string, o DeleteOptions) (Object
 			return changes, err
 		}
 		if o.Version == "" && settings.Versioning != Unversioned {
-			marker := record.Version{Key: record.Key{Name: name}, Lane: s.id, Info: record.Info{DeleteMarker: true, Attributes: Attributes{Owner: o.Owner}}}
+			marker := record.Version{Key: record.Key{Name: name}, Lane: s.laneID, Info: record.Info{DeleteMarker: true, Attributes: Attributes{Owner: o.Owner}}}
 			err := s.addVersion(ctx, tx, &marker, &changes)
 			result = s.object(marker, true)
 			return changes, err

@@ -27,6 +27,7 @@ func deliver(from, to []*disk, text string) {
 // Each admin works on a copy of the mirrors of its own, so that they act at
 // once. Their blobs then reach each other piecemeal, in an order that the seed picks.
 func TestAdminsActingAtOnceEndInTheSameState(t *testing.T) {
+	t.Parallel()
 	seeds := uint64(8)
 	if testing.Short() {
 		seeds = 1

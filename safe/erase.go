@@ -11,7 +11,7 @@ import (
 
 // startErasing marks a deleted safe whose segments have all been collected.
 func (s *Store) startErasing(ctx context.Context, safe *Safe) error {
-	return s.updateSafeRecord(ctx, safe.id, func(r *safeRecord) error {
+	return s.updateSafeRecord(ctx, safe.laneID, func(r *safeRecord) error {
 		r.Erasing = idsOf(safe.lanes())
 		return nil
 	})

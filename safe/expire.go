@@ -15,8 +15,8 @@ const expirePage = 1000
 
 func (s *Store) expireAll(ctx context.Context) error {
 	due, err := index.Read(ctx, s.db, replica.ID{}, func(v index.View) ([]replica.ID, error) { return v.SafesWithExpired(ctx, s.now()) })
-	for _, safe := range s.stored() {
-		if slices.Contains(due, safe.names) {
+	for _, safe := range s.ownLanes() {
+		if slices.Contains(due, safe.safeID) {
 			_, expireErr := safe.expire(ctx, false)
 			err = errors.Join(err, safe.named(expireErr))
 		}
@@ -29,7 +29,7 @@ func (s *Safe) expire(ctx context.Context, dryRun bool) (int64, error) {
 	if s.Manifest().AppendOnly {
 		return 0, nil
 	}
-	return dropAll(ctx, s, s.commitCare, dryRun, func(v index.View, limit int) ([]record.Version, error) { return v.Expired(ctx, s.store.now(), limit) },
+	return dropAll(ctx, s, s.commitEvenIfDeleted, dryRun, func(v index.View, limit int) ([]record.Version, error) { return v.Expired(ctx, s.store.now(), limit) },
 		func(tx *journal.Tx, v record.Version, changes *record.Changes) error {
 			if err := checkUnlocked(v.Info.Attributes, s.store.now(), false); err != nil {
 				return err
@@ -55,7 +55,7 @@ func (s *Safe) abandonUploads(ctx context.Context, dryRun bool) (int64, error) {
 	if idle <= 0 {
 		return 0, nil
 	}
-	return dropAll(ctx, s, s.commitCare, dryRun, func(v index.View, limit int) ([]record.Upload, error) {
+	return dropAll(ctx, s, s.commitEvenIfDeleted, dryRun, func(v index.View, limit int) ([]record.Upload, error) {
 		return v.IdleUploads(ctx, s.store.now().Add(-idle), limit)
 	},
 		func(_ *journal.Tx, u record.Upload, changes *record.Changes) error {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 )
@@ -54,13 +55,13 @@ func (s *Store) refresh(ctx context.Context) error {
 func (s *Store) reload(ctx context.Context, restored bool, revised []replica.ID) error {
 	reload := func(safe *Safe) error {
 		g := safe.group.Load()
-		if g != nil && (restored || slices.Contains(revised, safe.names)) {
+		if g != nil && (restored || slices.Contains(revised, safe.safeID)) {
 			if err := g.reload(ctx); err != nil {
 				return err
 			}
 		}
 		for _, lane := range safe.lanes() {
-			if !restored && !slices.Contains(revised, lane.id) {
+			if !restored && !slices.Contains(revised, lane.laneID) {
 				continue
 			}
 			var err error
@@ -79,7 +80,7 @@ func (s *Store) reload(ctx context.Context, restored bool, revised []replica.ID)
 	if err := reload(s.state); err != nil {
 		return err
 	}
-	safes := s.handles()
+	safes := s.allSafes()
 	for _, guest := range s.allGuests() {
 		safes = append(safes, guest.joined())
 	}
@@ -93,7 +94,7 @@ func (s *Store) reload(ctx context.Context, restored bool, revised []replica.ID)
 
 // listen keeps an idle gateway up to date, and tells those who collect what it has pinned.
 func (s *Store) listen(ctx context.Context) {
-	for down := false; sleep(ctx, listenEvery); {
+	for down := false; pause.For(ctx, listenEvery); {
 		err := s.Refresh(ctx)
 		if news := s.news.Load(); err == nil && news.Unanswered {
 			err = s.db.Fleet().Answer(ctx, news.Asked, s.pins())
@@ -117,12 +118,6 @@ func (s *Store) pins() (pins replica.Pins) {
 		pins.Add(store.replica.Pins())
 	}
 	return pins
-}
-
-// awaitPinning returns once whoever has looked up a segment so far has pinned it.
-func (s *Safe) awaitPinning() {
-	s.pinning.Lock()
-	defer s.pinning.Unlock()
 }
 
 func (s *Store) voidPins() {

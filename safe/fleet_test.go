@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/p2cstore/p2cstore/internal/faulty"
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/replica"
 )
 
@@ -48,7 +49,7 @@ func (w *world) soon(do func() error) {
 	w.t.Helper()
 	err := do()
 	for deadline := time.Now().Add(2 * time.Minute); errors.Is(err, replica.ErrUnavailable) && time.Now().Before(deadline); err = do() {
-		sleep(w.ctx, 20*time.Millisecond)
+		pause.For(w.ctx, 20*time.Millisecond)
 	}
 	w.must(err)
 }

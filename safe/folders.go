@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"time"
 
@@ -16,6 +15,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/backends/local"
+	"github.com/p2cstore/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/internal/textfile"
 	"github.com/p2cstore/p2cstore/replica"
 )
@@ -126,7 +126,7 @@ func openWithKeyFile(ctx context.Context, keyFile string, specs []replica.Backen
 		err = store.explainRefusal(ctx, fmt.Errorf("%w: too few of the folders can be written to start a store", replica.ErrUnavailable))
 	case !o.Recover:
 		if err = os.Rename(keyFile+unusedKeySuffix, keyFile); err == nil {
-			err = syncFolderOf(keyFile)
+			err = durable.SyncDir(filepath.Dir(keyFile))
 		}
 	}
 	if err != nil {
@@ -161,16 +161,5 @@ func unusedKey(name string) (RecoveryKey, error) {
 		return key, err
 	}
 	_, err = file.WriteString(key.Text())
-	return key, errors.Join(err, file.Sync(), file.Close(), syncFolderOf(name))
-}
-
-func syncFolderOf(file string) error {
-	if runtime.GOOS == "windows" { // It cannot sync a folder.
-		return nil
-	}
-	folder, err := os.Open(filepath.Dir(file))
-	if err != nil {
-		return err
-	}
-	return errors.Join(folder.Sync(), folder.Close())
+	return key, errors.Join(err, file.Sync(), file.Close(), durable.SyncDir(filepath.Dir(name)))
 }

@@ -189,7 +189,7 @@ func (g *group) follow(ctx context.Context, state *roster.State, lane *Safe, mem
 func begunTerm(lane *Safe, terms []roster.Term, streams journal.Streams) int {
 	for i, term := range slices.Backward(terms) {
 		stream := streamOf(term)
-		if streams.Last[stream.ID(lane.id)] > 0 || lane.log.Binding().Stream == stream && lane.log.Status().Seq > 0 {
+		if streams.Last[stream.ID(lane.laneID)] > 0 || lane.log.Binding().Stream == stream && lane.log.Status().Seq > 0 {
 			return i
 		}
 	}
@@ -214,15 +214,15 @@ func readForTakeOver(ctx context.Context, lane *Safe, followErr error, o SyncOpt
 	return ctx.Err()
 }
 
-// setAside counts the entries of a lane's other streams that came past their pin.
+// setAside counts the entries of a lane's other streams that came past their cutoff.
 func setAside(ctx context.Context, lane *Safe, streams journal.Streams) (count int, _ error) {
-	pins, err := read(ctx, lane, func(v index.View) ([]record.Pin, error) { return v.Pins(ctx) })
+	pins, err := read(ctx, lane, func(v index.View) ([]record.Cutoff, error) { return v.Cutoffs(ctx) })
 	for id, last := range streams.Last {
 		var pinned uint64
-		if i := slices.IndexFunc(pins, func(p record.Pin) bool { return string(p.Stream) == string(id[:]) }); i >= 0 {
+		if i := slices.IndexFunc(pins, func(p record.Cutoff) bool { return string(p.Stream) == string(id[:]) }); i >= 0 {
 			pinned = pins[i].Seq
 		}
-		if id != lane.log.Binding().ID(lane.id) && last > pinned {
+		if id != lane.log.Binding().ID(lane.laneID) && last > pinned {
 			count += int(min(last-pinned, 1<<30))
 		}
 	}

@@ -7,8 +7,6 @@ import (
 	"sync"
 
 	"github.com/p2cstore/p2cstore/replica"
-	"github.com/p2cstore/p2cstore/safe/internal/record"
-	"github.com/p2cstore/p2cstore/safe/internal/seal"
 )
 
 // An openFile reads sections of a version, which whole keeps from collection.
@@ -117,7 +115,7 @@ func (f *openFile) Close() error {
 // section cuts its extents from those that are pinned, as the index may have
 // dropped the version since.
 func (f *openFile) section(offset, length int64) *Reader {
-	whole, store := f.whole, f.safe.store
+	whole := f.whole
 	var spans []span
 	var extents []replica.Extent
 	var sealedAt int64 // where the slice begins in the pinned extents
@@ -134,23 +132,7 @@ func (f *openFile) section(offset, length int64) *Reader {
 			sealedAt += end - start
 		}
 	}
-	r := &Reader{lane: whole.lane, length: length, pinned: pinnedSpans{release: func() {}}}
-	r.sealed.Reader = store.replica.NewReader(f.ctx, whole.lane.id, extents)
-	r.plain = plainReader{sealed: &r.sealed, codec: store.codec, spans: spans, open: func(slice record.Slice) (*seal.Frames, error) {
-		return f.safe.openFrames(slice, nil)
-	}}
+	r := whole.lane.newReader(f.ctx, spans, extents, nil)
+	r.length = length
 	return r
-}
-
-// cutExtents returns a range of the bytes that some extents make together.
-func cutExtents(extents []replica.Extent, offset, length int64) (cut []replica.Extent) {
-	for _, e := range extents {
-		if n := min(e.Length-offset, length); n > 0 {
-			cut, length = append(cut, replica.Extent{Segment: e.Segment, Offset: e.Offset + offset, Length: n}), length-n
-		}
-		if offset = max(0, offset-e.Length); length == 0 {
-			break
-		}
-	}
-	return cut
 }

@@ -4,10 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 
 	"github.com/p2cstore/p2cstore/replica"
-	"github.com/p2cstore/p2cstore/safe/internal/record"
-	"github.com/p2cstore/p2cstore/safe/internal/seal"
 )
 
 // GetOptions choose what to read.
@@ -63,54 +62,19 @@ func (s *Safe) open(ctx context.Context, name string, o GetOptions, needsKey boo
 		if err != nil {
 			return nil, err
 		}
-		r := &Reader{lane: lane, version: version, object: object, length: length, pinned: pinned}
-		r.sealed = sealedReader{Reader: s.store.replica.NewReader(ctx, lane.id, pinned.extents), rest: rest}
-		r.plain = plainReader{sealed: &r.sealed, codec: s.store.codec, spans: spans, open: func(slice record.Slice) (*seal.Frames, error) {
-			return s.openFrames(slice, o.CustomerKey)
-		}}
+		r := lane.newReader(ctx, spans, pinned.extents, o.CustomerKey)
+		r.version, r.object, r.length, r.pinned, r.sealed.rest = version, object, length, pinned, rest
 		return r, nil
 	}
 }
 
-// Locate says where each of a version's shards lies, and asks whether it is
-// still there. An object that rides in the log has none.
-func (s *Safe) Locate(ctx context.Context, name, version string) ([]replica.SegmentReport, error) {
-	r, err := s.open(ctx, name, GetOptions{Version: version}, false)
+// Load writes the latest version of a name to w. After an error, w may have
+// the start of it, but no wrong byte.
+func (s *Safe) Load(ctx context.Context, name string, w io.Writer) (Object, error) {
+	r, err := s.Get(ctx, name, GetOptions{})
 	if err != nil {
-		return nil, err
+		return Object{}, err
 	}
-	defer r.Close()
-	return r.lane.locate(ctx, r.pinned.extents)
-}
-
-// A MirrorState is one of the backends that keep a safe's log.
-type MirrorState struct {
-	Name   string `json:"name"`
-	Online bool   `json:"online"`
-}
-
-// Mirrors returns them, by what is known now.
-func (s *Safe) Mirrors() (states []MirrorState) {
-	set := s.log.Status().Mirrors
-	for _, m := range s.store.replica.Mirrors() {
-		if set.Has(m.ID) {
-			states = append(states, MirrorState{m.Name, m.Online})
-		}
-	}
-	return states
-}
-
-func (s *Safe) locate(ctx context.Context, extents []replica.Extent) ([]replica.SegmentReport, error) {
-	reports, seen := []replica.SegmentReport{}, map[replica.ID]bool{}
-	for _, extent := range extents {
-		if seen[extent.Segment] {
-			continue
-		}
-		report, err := s.store.replica.Locate(ctx, s.id, extent)
-		if err != nil {
-			return nil, err
-		}
-		reports, seen[extent.Segment] = append(reports, report), true
-	}
-	return reports, nil
+	_, err = r.WriteTo(w)
+	return r.Object(), errors.Join(err, r.Close())
 }

@@ -55,7 +55,7 @@ func openGroup(ctx context.Context, own *Safe, charter roster.Charter, anchor ro
 		store: own.store, own: own, charter: charter, anchor: anchor, reading: newTurn(), syncing: own.store.newExclusive("sync " + charter.Safe.String()),
 		events: map[roster.Hash]sealedEvent{}, garbage: map[string]bool{}, issued: map[string]issue{},
 	}
-	g.lanes.Store(&map[replica.ID]*Safe{own.id: own})
+	g.lanes.Store(&map[replica.ID]*Safe{own.laneID: own})
 	err := g.reload(ctx)
 	report := &laneReport{}
 	if len(g.events) == 0 {
@@ -98,7 +98,7 @@ func (g *group) fold(ctx context.Context) error {
 	state, lanes := roster.Fold(g.charter, events), maps.Clone(*g.lanes.Load())
 	for _, m := range state.Members {
 		if len(m.Terms) > 0 && lanes[m.Lane] == nil {
-			lane := &Safe{store: g.store, id: m.Lane, names: g.charter.Safe, member: m.ID, record: g.own.record, keys: g.own.keys}
+			lane := &Safe{store: g.store, laneID: m.Lane, safeID: g.charter.Safe, member: m.ID, record: g.own.record, keys: g.own.keys}
 			lane.group.Store(g)
 			if err := lane.openLog(ctx, true); err != nil {
 				return err
@@ -131,7 +131,7 @@ func (g *group) alone() bool {
 }
 
 func (g *group) allLanes() []*Safe {
-	return slices.SortedFunc(maps.Values(*g.lanes.Load()), func(a, b *Safe) int { return a.id.Compare(b.id) })
+	return slices.SortedFunc(maps.Values(*g.lanes.Load()), func(a, b *Safe) int { return a.laneID.Compare(b.laneID) })
 }
 
 // laneOf returns the lane that a version is stored in.
@@ -140,16 +140,16 @@ func (s *Safe) laneOf(v record.Version) (*Safe, error) {
 		return s, nil
 	}
 	if g := s.group.Load(); g != nil {
-		if lane := (*g.lanes.Load())[laneID(s.names, v)]; lane != nil {
+		if lane := (*g.lanes.Load())[laneIDOf(s.safeID, v)]; lane != nil {
 			return lane, nil
 		}
 	}
 	return nil, errNoContent
 }
 
-func (s *Safe) owns(v record.Version) bool { return laneID(s.names, v) == s.id }
+func (s *Safe) owns(v record.Version) bool { return laneIDOf(s.safeID, v) == s.laneID }
 
-func laneID(safe replica.ID, v record.Version) replica.ID {
+func laneIDOf(safe replica.ID, v record.Version) replica.ID {
 	if v.Lane == (replica.ID{}) {
 		return safe
 	}
@@ -183,33 +183,6 @@ func streamOf(term roster.Term) journal.Stream {
 	return journal.Stream{Author: term.Writer, Term: term.Begun}
 }
 
-// admit is asked before a commit, which must not be sealed under a key that a removed member has.
-func (g *group) admit(ctx context.Context, lane *Safe) error {
-	if err := g.store.beginWriting(ctx); err != nil {
-		return err
-	}
-	if g.alone() {
-		return nil
-	}
-	if err := g.refresh(ctx); err != nil {
-		return err
-	}
-	if g.followed.Load() != g.state.Load() || g.role().AtLeast(RoleAdd) && g.writes(lane) != nil {
-		if err := g.sync(ctx, SyncOptions{}); err != nil {
-			return err
-		}
-	}
-	return g.writes(lane)
-}
-
-// stillWrites asks the mirrors whether the lane is still this owner's to change.
-func (s *Safe) stillWrites(ctx context.Context) error {
-	if g := s.group.Load(); g != nil {
-		return g.admit(ctx, s)
-	}
-	return nil
-}
-
 // inCustody says whether a lane is another member's. Its live data is not
 // moved, as the lane goes back as it was if the removal loses to another.
 func (s *Safe) inCustody() bool { return s.member != s.store.me }
@@ -223,22 +196,6 @@ func (s *Safe) knowsAll() error {
 		return fmt.Errorf("not all of the log was read; the home is %w", status.Writable())
 	}
 	return nil
-}
-
-// confirm is asked after a commit. A removal is written before the remover reads
-// the lane, so an entry that was written before no removal was seen is kept.
-func (g *group) confirm(ctx context.Context, lane *Safe) error {
-	if g.alone() {
-		return nil
-	}
-	g.touch(ctx)
-	if lane.member == g.charter.Creator {
-		return nil
-	}
-	if err := g.refresh(ctx); err != nil {
-		return err
-	}
-	return g.writes(lane)
 }
 
 // mayRead keeps a safe from looking empty to a member who only repairs it.

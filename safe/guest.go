@@ -12,6 +12,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/backends/local"
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 )
@@ -30,9 +31,9 @@ func (s *Store) openGuest(ctx context.Context, rec safeRecord) (_ *Store, err er
 	}
 	guest.access.Store(a)
 	guest.attachMirrors(a.Backends)
-	own := &Safe{store: guest, id: a.Charter.LaneOf(s.me), names: a.Charter.Safe, member: s.me, record: rec, keys: newKeys(nil)}
+	own := &Safe{store: guest, laneID: a.Charter.LaneOf(s.me), safeID: a.Charter.Safe, member: s.me, record: rec, keys: newKeys(nil)}
 	if err = own.openLog(ctx, true); err == nil {
-		guest.safes[own.id] = own
+		guest.safes[own.laneID] = own
 		own.settings.Store(&index.Settings{Settings: rec.Settings})
 		err = own.joinGroup(ctx, a.Charter, a.Anchor)
 	}
@@ -46,7 +47,7 @@ func (s *Store) openGuest(ctx context.Context, rec safeRecord) (_ *Store, err er
 }
 
 // joined returns a guest's safe.
-func (s *Store) joined() *Safe { return s.handles()[0] }
+func (s *Store) joined() *Safe { return s.allSafes()[0] }
 
 func (s *Store) removeDir() error { return os.RemoveAll(s.options.Dir) }
 
@@ -131,7 +132,7 @@ func (s *Store) runGuests(ctx context.Context) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	stops := map[*Store]context.CancelFunc{}
-	for more := true; more; more = sleep(ctx, watchEvery) {
+	for more := true; more; more = pause.For(ctx, watchEvery) {
 		guests := s.allGuests()
 		for _, guest := range guests {
 			if stops[guest] == nil {

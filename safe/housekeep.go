@@ -42,11 +42,11 @@ func (c *collection) tidyLane(ctx context.Context, g *group, lane *Safe) error {
 		return nil // A failed overwrite must not cost the version that it would have replaced.
 	}
 	commit := func(ctx context.Context, decide journal.Decision) error {
-		return cmp.Or(lane.log.Commit(ctx, decide), g.confirm(ctx, lane))
+		return cmp.Or(lane.log.Commit(ctx, decide), g.afterCommit(ctx, lane))
 	}
 	dropped, err := dropAll(ctx, lane, commit, c.DryRun, hidden, dropVersion)
 	if err == nil && dropped > 0 && !c.DryRun {
-		err = cmp.Or(lane.log.Follow(ctx), g.confirm(ctx, lane))
+		err = cmp.Or(lane.log.Follow(ctx), g.afterCommit(ctx, lane))
 	}
 	if err == nil && c.sweep && !unsure(func(s journal.Status) bool { return s.HeadDrops }) {
 		_, err = dropAll(ctx, lane, commit, c.DryRun, func(v index.View, limit int) ([]record.Key, error) { return v.SpentTombstones(ctx, limit) }, dropTombstone)

@@ -8,6 +8,7 @@ import (
 )
 
 func TestRecoveryKeyAsPeopleCopyIt(t *testing.T) {
+	t.Parallel()
 	key := NewRecoveryKey()
 	lines := strings.Split(strings.TrimSpace(key.Text()), "\n")
 	line := lines[len(lines)-1]

@@ -154,7 +154,7 @@ func (s *Safe) Share(ctx context.Context, name string) (_ Share, made bool, _ er
 	}
 	shares = slices.DeleteFunc(shares, func(share Share) bool { return share.Ended })
 	for _, share := range shares {
-		if share.record.Safe == s.id && share.Name == name && share.record.holds(s, r.version) {
+		if share.record.Safe == s.laneID && share.Name == name && share.record.holds(s, r.version) {
 			return share, false, nil
 		}
 	}
@@ -169,7 +169,7 @@ func (s *Safe) Share(ctx context.Context, name string) (_ Share, made bool, _ er
 		}
 		sum = hash.Sum(nil)
 	}
-	share, err := s.store.share(shareRecord{Secret: seal.Random(seal.KeySize), Safe: s.id, Key: r.version.Key, Size: r.object.Size, SHA256: sum})
+	share, err := s.store.share(shareRecord{Secret: seal.Random(seal.KeySize), Safe: s.laneID, Key: r.version.Key, Size: r.object.Size, SHA256: sum})
 	if err == nil {
 		err = s.store.setNote(ctx, share.note(), record.Encode(share.record))
 	}

@@ -19,9 +19,9 @@ import (
 )
 
 const (
-	manifestFormat = 1
+	linkFormat = 1
 	// A sealed manifest starts with its format and its number.
-	manifestHeader = 1 + 8
+	linkHeader = 1 + 8
 	// With this, a sealed manifest stays under 32 MiB.
 	maxManifestBody = 31 << 20
 )
@@ -43,7 +43,7 @@ type Route struct {
 	Marker string `cbor:"2,keyasint,omitempty"`
 }
 
-type manifestBody struct {
+type linkBody struct {
 	Name     string            `cbor:"1,keyasint"`
 	Size     int64             `cbor:"2,keyasint,omitempty"`
 	SHA256   []byte            `cbor:"3,keyasint"`
@@ -124,7 +124,7 @@ func (s *Store) Publish(ctx context.Context, share Share, holders []Holder) (Pub
 		return p, err
 	}
 	p.Sealed = share.Key.seal(s.identity, number, plain)
-	p.Stamp = [seal.KeySize]byte(seal.Derive(share.Key.secret[:], slices.Concat(p.Sealed[:manifestHeader], plain), "link stamp"))
+	p.Stamp = [seal.KeySize]byte(seal.Derive(share.Key.secret[:], slices.Concat(p.Sealed[:linkHeader], plain), "link stamp"))
 	return p, nil
 }
 
@@ -152,8 +152,8 @@ func (s *Store) numberManifest(ctx context.Context, share Share, plain []byte) (
 }
 
 // describe gathers the keys and the placement of a shared object.
-func (s *Safe) describe(ctx context.Context, share shareRecord) (manifestBody, error) {
-	body := manifestBody{Name: path.Base(share.Key.Name), Size: share.Size, SHA256: share.SHA256}
+func (s *Safe) describe(ctx context.Context, share shareRecord) (linkBody, error) {
+	body := linkBody{Name: path.Base(share.Key.Name), Size: share.Size, SHA256: share.SHA256}
 	if err := s.upToDate(); err != nil {
 		return body, err
 	}
@@ -168,7 +168,7 @@ func (s *Safe) describe(ctx context.Context, share shareRecord) (manifestBody, e
 	if err != nil {
 		return body, err
 	}
-	body.Safe = lane.id
+	body.Safe = lane.laneID
 	seen := map[replica.ID]bool{}
 	for _, slice := range version.Body.Slices {
 		if slice.Length != slice.PlainSize() {
@@ -188,7 +188,7 @@ func (s *Safe) describe(ctx context.Context, share shareRecord) (manifestBody, e
 			if seen[extent.Segment] {
 				continue
 			}
-			segment, err := s.store.db.Segment(ctx, lane.id, extent.Segment)
+			segment, err := s.store.db.Segment(ctx, lane.laneID, extent.Segment)
 			if err != nil {
 				return body, err
 			}
@@ -204,7 +204,7 @@ func (s *Safe) describe(ctx context.Context, share shareRecord) (manifestBody, e
 }
 
 func (k LinkKey) seal(identity ed25519.PrivateKey, number uint64, plain []byte) []byte {
-	header := binary.BigEndian.AppendUint64([]byte{manifestFormat}, number)
+	header := binary.BigEndian.AppendUint64([]byte{linkFormat}, number)
 	sealed := slices.Concat(header, k.box().Seal(plain, header))
 	return append(sealed, ed25519.Sign(identity, k.signed(sealed))...)
 }

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 
 	"github.com/p2cstore/p2cstore/replica"
@@ -25,23 +26,23 @@ type LinkManifest struct {
 	SHA256  []byte
 	Holders []Holder
 
-	body *manifestBody // A pointer, as it has keys.
+	body *linkBody // A pointer, as it has keys.
 }
 
 // Open checks that the owner signed a sealed manifest for this key, and opens it.
 func (k LinkKey) Open(sealed []byte) (LinkManifest, error) {
 	end := len(sealed) - ed25519.SignatureSize
-	if end < manifestHeader || !ed25519.Verify(k.Owner(), k.signed(sealed[:end]), sealed[end:]) {
+	if end < linkHeader || !ed25519.Verify(k.Owner(), k.signed(sealed[:end]), sealed[end:]) {
 		return LinkManifest{}, errors.New("the manifest is not signed by the link's owner")
 	}
-	if sealed[0] != manifestFormat {
+	if sealed[0] != linkFormat {
 		return LinkManifest{}, fmt.Errorf("the manifest has format %d; upgrade p2cstore", sealed[0])
 	}
-	plain, err := k.box().Open(sealed[manifestHeader:end], sealed[:manifestHeader])
+	plain, err := k.box().Open(sealed[linkHeader:end], sealed[:linkHeader])
 	if err != nil {
 		return LinkManifest{}, fmt.Errorf("the manifest: %w", err)
 	}
-	body, err := record.Decode[manifestBody](plain)
+	body, err := record.Decode[linkBody](plain)
 	if err != nil || !body.possible() {
 		return LinkManifest{}, errors.New("the manifest is malformed, or of a newer p2cstore")
 	}
@@ -49,7 +50,7 @@ func (k LinkKey) Open(sealed []byte) (LinkManifest, error) {
 }
 
 // possible refuses what no writer could have made: the owner may be a stranger.
-func (b manifestBody) possible() bool {
+func (b linkBody) possible() bool {
 	if checkName(b.Name) != nil || len(b.SHA256) != sha256.Size || b.Size < 0 || b.Size > record.MaxObjectSize ||
 		slices.ContainsFunc(b.Segments, func(s replica.Segment) bool { return s.Check() != nil }) {
 		return false
@@ -86,8 +87,7 @@ func (m LinkManifest) Read(ctx context.Context, sources map[replica.ID]replica.S
 	var extents []replica.Extent
 	for i, content := range m.body.Contents[len(slices)-len(spans):] {
 		if from, _ := spans[i].sealedRange(); len(content.Inline) == 0 {
-			_, rest := cut(append([]replica.Extent{}, content.Extents...), from)
-			extents = append(extents, rest...)
+			extents = append(extents, cutExtents(content.Extents, from, math.MaxInt64)...)
 		}
 	}
 	sealed := replica.ReadFrom(ctx, sources, m.body.Safe, m.body.Segments, extents)

@@ -22,7 +22,8 @@ type grantedDisk struct {
 	blobs []string
 }
 
-func (d grantedDisk) Name() string               { return d.spec.Name }
+func (d grantedDisk) Name() string { return d.spec.Name }
+
 func (d grantedDisk) Ping(context.Context) error { return nil }
 
 func (d grantedDisk) Get(ctx context.Context, blob string, offset int64, dst []byte) error {
@@ -84,6 +85,7 @@ func (w *world) wantShared(v visitor, want []byte, offset int) {
 }
 
 func TestShareIsReadFromAnyOffsetWithTheStoreClosed(t *testing.T) {
+	t.Parallel()
 	for _, sizes := range [][]int{{0}, {1}, {seal.FrameSize}, {3*seal.FrameSize + 1, 100, 0, seal.FrameSize - 1}} {
 		w := newWorld(t, 3)
 		var parts [][]byte
@@ -102,6 +104,7 @@ func TestShareIsReadFromAnyOffsetWithTheStoreClosed(t *testing.T) {
 }
 
 func TestShareIsReadThroughDamageAndNeverWrongly(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6, code(4, 2))
 	data := content(1, 700_000)
 	w.put("k", data)
@@ -117,12 +120,13 @@ func TestShareIsReadThroughDamageAndNeverWrongly(t *testing.T) {
 }
 
 func TestManifestOpensNothingPackedBesideItAndFollowsCompaction(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	stored := w.packed(6, 20_000)
 	first := w.share("3")
 	share, publication, err := w.tryPublish()
 	w.must(err)
-	plain, err := share.Key.box().Open(publication.Sealed[manifestHeader:len(publication.Sealed)-64], publication.Sealed[:manifestHeader])
+	plain, err := share.Key.box().Open(publication.Sealed[linkHeader:len(publication.Sealed)-64], publication.Sealed[:linkHeader])
 	w.must(err)
 	for name := range stored {
 		version, _, err := w.safe().find(w.ctx, name, "")
@@ -147,6 +151,7 @@ func TestManifestOpensNothingPackedBesideItAndFollowsCompaction(t *testing.T) {
 }
 
 func TestShareEndsWhenItsNameHoldsOtherBytes(t *testing.T) {
+	t.Parallel()
 	for name, change := range map[string]func(*world){
 		"deleted":     func(w *world) { w.remove("k") },
 		"overwritten": func(w *world) { w.put("k", content(2, 10)) },
@@ -167,6 +172,7 @@ func TestShareEndsWhenItsNameHoldsOtherBytes(t *testing.T) {
 }
 
 func TestHomeThatMayBeBehindDoesNotBringBackAnEndedShare(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	w.put("k", content(1, 10))
 	share := w.share("k")
@@ -186,6 +192,7 @@ func TestHomeThatMayBeBehindDoesNotBringBackAnEndedShare(t *testing.T) {
 }
 
 func TestObjectUnderACustomerKeyIsNotShared(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 1)
 	w.putWith("k", content(1, 10), PutOptions{CustomerKey: content(2, 32)})
 	_, _, err := w.safe().Share(w.ctx, "k")
@@ -193,6 +200,7 @@ func TestObjectUnderACustomerKeyIsNotShared(t *testing.T) {
 }
 
 func TestOnlyTheOwnerMakesAManifestAndOnlyForItsLink(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 1)
 	w.put("k", content(1, 10))
 	key := w.share("k").Key
@@ -201,7 +209,7 @@ func TestOnlyTheOwnerMakesAManifestAndOnlyForItsLink(t *testing.T) {
 	plain := record.Encode(*w.visit().body)
 	w.put("other", content(2, 10))
 	forgeries := [][]byte{nil, key.seal(NewRecoveryKey().Identity(), 9, plain), w.share("other").Key.seal(w.store.identity, 9, plain)}
-	for _, i := range []int{0, manifestHeader - 1, manifestHeader + 30, len(publication.Sealed) - 1} {
+	for _, i := range []int{0, linkHeader - 1, linkHeader + 30, len(publication.Sealed) - 1} {
 		forgeries = append(forgeries, slices.Clone(publication.Sealed))
 		forgeries[len(forgeries)-1][i] ^= 1
 	}

@@ -114,7 +114,7 @@ func (s *Safe) Manifest() Manifest {
 
 // SetManifest changes the manifest, which takes a superadmin.
 func (s *Safe) SetManifest(ctx context.Context, change func(*Manifest)) error {
-	g, err := s.share(ctx)
+	g, err := s.ensureRoster(ctx)
 	if err != nil {
 		return err
 	}
@@ -152,7 +152,7 @@ func (s *Safe) Grant(ctx context.Context, id MemberID, role Role) error {
 	if _, err := seal.For(id[:], nil, nil); err != nil {
 		return fmt.Errorf("%w: %v: %w", ErrBadName, id, err)
 	}
-	g, err := s.share(ctx)
+	g, err := s.ensureRoster(ctx)
 	if err != nil {
 		return err
 	}
@@ -258,12 +258,12 @@ func (g *group) repeatTombstones(ctx context.Context, lane *Safe) error {
 
 // charter is for a safe that this owner made.
 func (s *Safe) charter() roster.Charter {
-	return roster.Charter{Safe: s.id, Creator: s.store.me, Secret: seal.Derive(s.record.Secret, nil, "charter")}
+	return roster.Charter{Safe: s.laneID, Creator: s.store.me, Secret: seal.Derive(s.record.Secret, nil, "charter")}
 }
 
-// share gives a safe its roster, unless it has one. The first event comes before
+// ensureRoster gives a safe its roster, unless it has one. The first event comes before
 // the note, so a safe that is noted as shared and has no roster has lost it.
-func (s *Safe) share(ctx context.Context) (*group, error) {
+func (s *Safe) ensureRoster(ctx context.Context) (*group, error) {
 	if err := s.store.creating.take(ctx); err != nil {
 		return nil, err
 	}
@@ -278,7 +278,7 @@ func (s *Safe) share(ctx context.Context) (*group, error) {
 		return nil, err
 	}
 	ring := s.keys.Load()
-	draft := &Safe{store: s.store, id: s.id, names: s.names, member: s.member, record: s.record, log: s.log, keys: newKeys(ring)}
+	draft := &Safe{store: s.store, laneID: s.laneID, safeID: s.safeID, member: s.member, record: s.record, log: s.log, keys: newKeys(ring)}
 	g, err := openGroup(ctx, draft, s.charter(), roster.Hash{})
 	if err == nil {
 		err = g.withRoster(ctx, func() error {
@@ -291,7 +291,7 @@ func (s *Safe) share(ctx context.Context) (*group, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := s.store.updateSafeRecord(ctx, s.id, func(r *safeRecord) error {
+	if err := s.store.updateSafeRecord(ctx, s.laneID, func(r *safeRecord) error {
 		r.Anchor = g.state.Load().Heads()[0]
 		return nil
 	}); err != nil {
@@ -304,3 +304,24 @@ func (s *Safe) share(ctx context.Context) (*group, error) {
 }
 
 var errLockAndRoster = fmt.Errorf("%w: a safe with object lock has no members or manifest, as no gateway could hold another to a lock; an append-only safe can", ErrForbidden)
+
+// Role returns this owner's, as of the last sync. It is empty after a removal.
+func (s *Safe) Role() Role {
+	if g := s.group.Load(); g != nil {
+		return g.role()
+	}
+	return RoleSuperadmin
+}
+
+// MayDelete says, with ErrForbidden, why this owner's role or the manifest
+// would stop Delete from removing a version. It asks no mirror.
+func (s *Safe) MayDelete(o Object) error {
+	g := s.group.Load()
+	if g == nil {
+		return nil
+	}
+	if err := g.writes(s); errors.Is(err, ErrForbidden) {
+		return err
+	}
+	return s.mayDelete(record.Version{Lane: g.charter.LaneOf(o.Creator)})
+}

@@ -17,6 +17,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/internal/faulty"
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
@@ -213,7 +214,10 @@ func TestARemovedMemberReadsNothingNewAndWritesNothing(t *testing.T) {
 		return changes, nil
 	}))
 	g := lane.group.Load()
-	b.must(g.publish(b.ctx, roster.Event{Change: &roster.Change{Member: c.id()}}))
+	b.must(g.reading.take(b.ctx)) // Not withRoster, which would learn of the removal.
+	err = g.publish(b.ctx, roster.Event{Change: &roster.Change{Member: c.id()}})
+	g.reading.give()
+	b.must(err)
 
 	stored["new"], stored["c/new"] = content(5, 50_000), content(6, 10)
 	a.put("new", stored["new"])
@@ -230,7 +234,7 @@ func TestARemovedMemberReadsNothingNewAndWritesNothing(t *testing.T) {
 	b.want(!slices.Contains(b.names(), "new") && len(b.safe().keys.Load().Epochs) == len(stale.Epochs), "the removed member has %q, or a new key", b.names())
 	c.must(c.safe().log.Shrink(c.ctx, false))
 	for _, m := range []*world{a, c} {
-		for name, data := range a.disks[0].blobs(m.safe().id.String() + "/log/") {
+		for name, data := range a.disks[0].blobs(m.safe().laneID.String() + "/log/") {
 			a.want(!bytes.Equal(data[1:5], make([]byte, 4)), "%s is still under the first key", name)
 		}
 	}
@@ -338,8 +342,8 @@ func TestCollectionStaysInItsLane(t *testing.T) {
 	a.wantError(a.safe().SetManifest(a.ctx, func(m *Manifest) { m.AppendOnly = true }), ErrForbidden)
 	a.remove("a")
 	delete(stored, "a")
-	before := a.stored(b.safe().id.String() + "/data/")
-	a.want(a.collect(0).Segments == 1 && a.stored(b.safe().id.String()+"/data/") == before, "the creator collected in another's lane")
+	before := a.stored(b.safe().laneID.String() + "/data/")
+	a.want(a.collect(0).Segments == 1 && a.stored(b.safe().laneID.String()+"/data/") == before, "the creator collected in another's lane")
 	report := b.collect(0)
 	b.want(report.Segments == 1 && len(report.Problems) == 0, "the member did not free what an admin deleted: %+v", report)
 	a.collect(0)
@@ -349,11 +353,11 @@ func TestCollectionStaysInItsLane(t *testing.T) {
 	for name := range stored {
 		a.remove(name)
 	}
-	id := a.safe().id.String()
+	id := a.safe().laneID.String()
 	a.must(a.store.DeleteSafe(a.ctx, testSafe))
 	a.collect(0)
 	a.collect(0)
-	a.want(a.stored("/data/")+a.stored(id)+a.stored(b.safe().id.String()) == 0, "a deleted safe left blobs")
+	a.want(a.stored("/data/")+a.stored(id)+a.stored(b.safe().laneID.String()) == 0, "a deleted safe left blobs")
 }
 
 func TestWatchingCostsOneRequestAMirror(t *testing.T) {
@@ -388,7 +392,7 @@ func TestAJoinedSafeFollowsByItself(t *testing.T) {
 		defer cancel()
 		for len(b.names()) == 0 {
 			b.pass(defaultWatch)
-			b.want(sleep(ctx, 50*time.Millisecond), "the write never arrived")
+			b.want(pause.For(ctx, 50*time.Millisecond), "the write never arrived")
 		}
 		b.must(b.store.Leave(b.ctx, testSafe))
 	})

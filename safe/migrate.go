@@ -23,10 +23,10 @@ type migration struct {
 
 // migrate moves the objects that the rules now give another policy than they were stored under.
 func (s *Safe) migrate(ctx context.Context, pace replica.Pace) (moved int64, _ error) {
-	m, err := loadValue[migration](ctx, s.store.db, s.id, keyMigration)
+	m, err := loadValue[migration](ctx, s.store.db, s.laneID, keyMigration)
 	if overtaken, rules := s.overtaken.Swap(false), s.store.tuned().ruleText(); overtaken || m.Rules != rules {
 		m = migration{Rules: rules}
-		err = cmp.Or(err, saveValue(ctx, s.store.db, s.id, keyMigration, m))
+		err = cmp.Or(err, saveValue(ctx, s.store.db, s.laneID, keyMigration, m))
 	}
 	var failure error // The scan goes on, but its progress is no longer saved.
 	for err == nil && !m.Done {
@@ -46,7 +46,7 @@ func (s *Safe) migrate(ctx context.Context, pace replica.Pace) (moved int64, _ e
 			moved, failure = moved+n, cmp.Or(failure, moveErr)
 		}
 		if m.After, m.AfterID, m.Done = page.Next, page.NextID, !page.Truncated; failure == nil {
-			err = saveValue(ctx, s.store.db, s.id, keyMigration, m)
+			err = saveValue(ctx, s.store.db, s.laneID, keyMigration, m)
 		}
 	}
 	return moved, cmp.Or(err, failure)
@@ -55,7 +55,7 @@ func (s *Safe) migrate(ctx context.Context, pace replica.Pace) (moved int64, _ e
 // moveUnlessWeaker leaves data where it is until the backends can meet its new policy.
 func (s *Safe) moveUnlessWeaker(ctx context.Context, contents []replica.ID, policy string, pace replica.Pace) (int64, error) {
 	if plan := s.store.replica.Explain(policy, 0); plan.Problem != "" {
-		misplaced, err := readTogether(ctx, s, func(v index.View) ([]index.Piece, error) { return misplacedPieces(ctx, v, contents, policy) })
+		misplaced, err := readTogether(ctx, s, func(v index.View) ([]index.ContentExtent, error) { return misplacedPieces(ctx, v, contents, policy) })
 		if err == nil && len(misplaced) > 0 {
 			err = fmt.Errorf("%w: objects wait to move to policy %q: %s", replica.ErrUnavailable, policy, plan.Problem)
 		}

@@ -9,10 +9,10 @@ import (
 )
 
 func (s *Safe) chooseMirrors() replica.MirrorSet {
-	if s.id != s.names { // Members look for each other's lanes where the creator has said.
+	if s.laneID != s.safeID { // Members look for each other's lanes where the creator has said.
 		return s.group.Load().state.Load().Mirrors.Set
 	}
-	return s.store.replica.ChooseMirrors(s.id, s.log.Status().Mirrors)
+	return s.store.replica.ChooseMirrors(s.laneID, s.log.Status().Mirrors)
 }
 
 // updateMirrors moves the log to the mirrors and quorum that its policies now call for.
@@ -21,48 +21,6 @@ func (s *Safe) updateMirrors(ctx context.Context) error {
 	if set := s.chooseMirrors(); status.Seq > 0 && len(set.Mirrors) > 0 && !set.Equal(status.Mirrors) {
 		return s.log.Move(ctx, set)
 	}
-	return nil
-}
-
-// prepare refuses a write to a home that is read-only. If backends were added,
-// it first raises the quorum, so that a name is as safe as its content.
-func (s *Safe) prepare(ctx context.Context) error {
-	store := s.store
-	if s.Joined() {
-		return nil
-	}
-	state := store.state.log.Status()
-	if err := state.Writable(); err != nil {
-		return err
-	}
-	if err := store.beginWriting(ctx); err != nil {
-		return err
-	}
-	if state.Seq == 0 {
-		store.replica.Revive(ctx)
-		if err := store.settle(ctx); err != nil {
-			return store.explainRefusal(ctx, err)
-		}
-		if err := store.state.log.Status().Writable(); err != nil {
-			return err
-		}
-	}
-	generation := store.replica.Generation()
-	if s.quorumChecked.Load() == generation {
-		return nil
-	}
-	if s != store.state { // Without the state, no safe can be recovered.
-		if err := store.state.prepare(ctx); err != nil {
-			return err
-		}
-	}
-	has, want := s.log.Status().Mirrors, s.chooseMirrors()
-	if want.Copies > has.Copies || want.Domains > has.Domains {
-		if err := s.updateMirrors(ctx); err != nil && has.Domains <= s.minTolerance() {
-			return err
-		}
-	}
-	s.quorumChecked.Store(generation)
 	return nil
 }
 

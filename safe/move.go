@@ -39,7 +39,7 @@ func contentsOf(slices []record.Slice) []replica.ID {
 // moveContents brings contents under a policy, and returns how many had to move.
 func (s *Safe) moveContents(ctx context.Context, contents []replica.ID, to destination) (int64, error) {
 	moved := map[replica.ID]bool{}
-	err := s.move(ctx, to, func(v index.View) ([]index.Piece, error) {
+	err := s.move(ctx, to, func(v index.View) ([]index.ContentExtent, error) {
 		pieces, err := misplacedPieces(ctx, v, contents, to.policy)
 		for _, piece := range pieces {
 			moved[piece.Content] = true
@@ -52,9 +52,9 @@ func (s *Safe) moveContents(ctx context.Context, contents []replica.ID, to desti
 	return int64(len(moved)), nil
 }
 
-func misplacedPieces(ctx context.Context, v index.View, contents []replica.ID, policy string) (misplaced []index.Piece, _ error) {
+func misplacedPieces(ctx context.Context, v index.View, contents []replica.ID, policy string) (misplaced []index.ContentExtent, _ error) {
 	for _, content := range contents {
-		pieces, err := v.Pieces(ctx, content, 0, math.MaxInt64)
+		pieces, err := v.ContentExtents(ctx, content, 0, math.MaxInt64)
 		if err != nil {
 			return nil, err
 		}
@@ -72,7 +72,7 @@ func misplacedPieces(ctx context.Context, v index.View, contents []replica.ID, p
 
 // move rewrites the pieces that find returns into new segments. It copies
 // ciphertext, and touches no name.
-func (s *Safe) move(ctx context.Context, to destination, find func(index.View) ([]index.Piece, error)) error {
+func (s *Safe) move(ctx context.Context, to destination, find func(index.View) ([]index.ContentExtent, error)) error {
 	s.pinning.RLock()
 	pieces, err := readTogether(ctx, s, find)
 	release := s.store.replica.Pin(extentsOf(pieces))
@@ -91,7 +91,7 @@ func (s *Safe) move(ctx context.Context, to destination, find func(index.View) (
 	return err
 }
 
-func extentsOf(pieces []index.Piece) []replica.Extent {
+func extentsOf(pieces []index.ContentExtent) []replica.Extent {
 	extents := make([]replica.Extent, len(pieces))
 	for i, piece := range pieces {
 		extents[i] = piece.Extent
@@ -99,7 +99,7 @@ func extentsOf(pieces []index.Piece) []replica.Extent {
 	return extents
 }
 
-func (s *Safe) moveStep(ctx context.Context, pieces []index.Piece, to destination) error {
+func (s *Safe) moveStep(ctx context.Context, pieces []index.ContentExtent, to destination) error {
 	staged := &staging{safe: s}
 	defer staged.close()
 	written, err := staged.rewrite(ctx, extentsOf(pieces), to.policy)
@@ -112,10 +112,10 @@ func (s *Safe) moveStep(ctx context.Context, pieces []index.Piece, to destinatio
 	if err != nil {
 		return err
 	}
-	moved, contents := map[index.Piece][]replica.Extent{}, []replica.ID{}
-	rest := slices.Clone(written)
+	moved, contents := map[index.ContentExtent][]replica.Extent{}, []replica.ID{}
+	var at int64
 	for _, piece := range pieces {
-		moved[piece], rest = cut(rest, piece.Extent.Length)
+		moved[piece], at = cutExtents(written, at, piece.Extent.Length), at+piece.Extent.Length
 		contents = append(contents, piece.Content)
 	}
 	slices.SortFunc(contents, replica.ID.Compare)
@@ -134,11 +134,11 @@ func (s *Safe) moveStep(ctx context.Context, pieces []index.Piece, to destinatio
 	})
 }
 
-func (s *Safe) checkNoWeaker(ctx context.Context, pieces []index.Piece, written []replica.Segment) error {
+func (s *Safe) checkNoWeaker(ctx context.Context, pieces []index.ContentExtent, written []replica.Segment) error {
 	var old []replica.Segment
 	for _, piece := range pieces {
 		if len(old) == 0 || old[len(old)-1].ID != piece.Extent.Segment {
-			segment, err := s.store.db.Segment(ctx, s.id, piece.Extent.Segment)
+			segment, err := s.store.db.Segment(ctx, s.laneID, piece.Extent.Segment)
 			if err != nil {
 				return err
 			}
@@ -150,8 +150,8 @@ func (s *Safe) checkNoWeaker(ctx context.Context, pieces []index.Piece, written 
 
 // relocate points a content at the new place of those pieces that it still
 // has. One that was deleted meanwhile stays deleted.
-func relocate(ctx context.Context, tx *journal.Tx, id replica.ID, moved map[index.Piece][]replica.Extent, changes *record.Changes) error {
-	pieces, err := tx.Pieces(ctx, id, 0, math.MaxInt64)
+func relocate(ctx context.Context, tx *journal.Tx, id replica.ID, moved map[index.ContentExtent][]replica.Extent, changes *record.Changes) error {
+	pieces, err := tx.ContentExtents(ctx, id, 0, math.MaxInt64)
 	content, changed := record.Content{ID: id}, false
 	for _, piece := range pieces {
 		if extents, ok := moved[piece]; ok {
@@ -164,17 +164,4 @@ func relocate(ctx context.Context, tx *journal.Tx, id replica.ID, moved map[inde
 		changes.Place(record.PlacementChange{Content: &content})
 	}
 	return err
-}
-
-// cut takes length bytes off the front of extents, which it modifies.
-func cut(extents []replica.Extent, length int64) (front, rest []replica.Extent) {
-	for length > 0 {
-		next := extents[0]
-		next.Length = min(next.Length, length)
-		front, length = append(front, next), length-next.Length
-		if extents[0].Offset, extents[0].Length = next.Offset+next.Length, extents[0].Length-next.Length; extents[0].Length == 0 {
-			extents = extents[1:]
-		}
-	}
-	return front, extents
 }

@@ -26,6 +26,7 @@ func between(offset, length int) GetOptions {
 }
 
 func TestEverySizeComesBack(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	const frame = seal.FrameSize
 	readers := map[string]func(io.Reader) io.Reader{"half": iotest.HalfReader, "end with data": iotest.DataErrReader}
@@ -44,6 +45,7 @@ func TestEverySizeComesBack(t *testing.T) {
 }
 
 func TestRangesAcrossFramesShardsAndSegments(t *testing.T) {
+	t.Parallel()
 	for name, memory := range map[string]int64{"in memory": 0, "spooled": 1 << 20} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t, 5, func(w *world) { w.options.Memory = memory })
@@ -70,6 +72,7 @@ func TestRangesAcrossFramesShardsAndSegments(t *testing.T) {
 }
 
 func TestLongRangeOverManyPartsOutlivesItsObject(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	var parts [][]byte
 	for i := range 3 * firstSpans {
@@ -95,6 +98,7 @@ func TestLongRangeOverManyPartsOutlivesItsObject(t *testing.T) {
 }
 
 func TestLongAttributesAreListed(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 1)
 	for i, size := range []int{10, 4000, 900} {
 		metadata := map[string]string{"note": fmt.Sprintf("%x", content(uint64(i), size/2))}
@@ -108,6 +112,7 @@ func TestLongAttributesAreListed(t *testing.T) {
 }
 
 func TestSmallRangeTouchesOneBackend(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	w.put("k", content(1, 4<<20))
 	_, err := w.tryGet("k", between(10, 10))
@@ -120,6 +125,7 @@ func TestSmallRangeTouchesOneBackend(t *testing.T) {
 }
 
 func TestBadBodyStoresNothing(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	w.put("k", []byte("before"))
 	data, refused := content(1, 100_000), errors.New("refused")
@@ -148,6 +154,7 @@ func TestBadBodyStoresNothing(t *testing.T) {
 }
 
 func TestBackendsLearnNothing(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3, code(1, 2))
 	secrets := []string{testSafe, "very-secret", string(w.options.Key.Identity()[32:])}
 	for _, repeats := range []int{10, 10_000} {
@@ -164,6 +171,7 @@ func TestBackendsLearnNothing(t *testing.T) {
 }
 
 func TestWritersThatArriveTogetherShareBlobs(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	const writers = 20
 	var finished atomic.Int32
@@ -204,6 +212,7 @@ func (f readerFunc) Read([]byte) (int, error) {
 }
 
 func TestOneOfRacingCreatorsWins(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	exists := errors.New("exists")
 	errs := make([]error, 32)
@@ -227,6 +236,7 @@ func TestOneOfRacingCreatorsWins(t *testing.T) {
 }
 
 func TestCustomerKeyIsNeededToRead(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 1)
 	key, other := content(1, 32), content(2, 32)
 	for _, size := range []int{0, 10, 100_000} {
@@ -264,6 +274,7 @@ func (w *world) history() (versions []string) {
 }
 
 func TestVersions(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	w.put("k", content(1, 1))
 	w.must(w.configure(func(s *Settings) { s.Versioning = VersioningEnabled }))
@@ -291,6 +302,7 @@ func TestVersions(t *testing.T) {
 }
 
 func TestLocksHoldAgainstDeleteAndExpiry(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 1)
 	w.must(w.configure(func(s *Settings) {
 		s.ObjectLock, s.Versioning, s.DefaultRetention = true, VersioningEnabled, DefaultRetention{Mode: Compliance, Days: 2}
@@ -323,6 +335,7 @@ func TestLocksHoldAgainstDeleteAndExpiry(t *testing.T) {
 }
 
 func TestListingFoldsPrefixesAndPages(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 1)
 	for _, name := range []string{"a", "a/", "a//b", "a/b", "a0", "b/c/d", "b/c/e", "b\x00", "é", "z"} {
 		w.put(name, nil)
@@ -374,6 +387,7 @@ func (w *world) tryUpload(name string, parts ...[]byte) error {
 }
 
 func TestUploadOutlastsTheHomeAndMovesNoData(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	u, err := w.safe().StartUpload(w.ctx, "k", Attributes{Tags: map[string]string{"a": "\xff"}}, nil)
 	w.must(err)
@@ -399,6 +413,7 @@ func TestUploadOutlastsTheHomeAndMovesNoData(t *testing.T) {
 }
 
 func TestSameFileIsStoredOnceUnlessTheFirstCopyIsHurt(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	data := content(1, 300_000)
 	sum := sha256.Sum256(data)
@@ -429,6 +444,7 @@ func TestSameFileIsStoredOnceUnlessTheFirstCopyIsHurt(t *testing.T) {
 }
 
 func TestDeletedSafeLeavesNothingAndItsNameIsFree(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	old := w.safe()
 	w.put("k", content(1, 50_000))
@@ -442,7 +458,7 @@ func TestDeletedSafeLeavesNothingAndItsNameIsFree(t *testing.T) {
 	w.put("new", []byte("x"))
 	w.recover()
 	report := w.collect(0)
-	w.want(len(report.Problems) == 0 && w.stored(old.id.String()) == 0, "%d bytes are left: %+v", w.stored(old.id.String()), report)
+	w.want(len(report.Problems) == 0 && w.stored(old.laneID.String()) == 0, "%d bytes are left: %+v", w.stored(old.laneID.String()), report)
 	w.recover()
 	w.wantExactly(objects{"new": []byte("x")})
 	w.wantHealthy()

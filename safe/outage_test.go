@@ -14,6 +14,7 @@ import (
 )
 
 func TestAnyTwoOfSixMayFailInAnyWay(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	stored := w.fill()
 	for _, fault := range []faulty.Fault{faulty.Fail, faulty.Flip, faulty.Stall} {
@@ -31,6 +32,7 @@ func TestAnyTwoOfSixMayFailInAnyWay(t *testing.T) {
 }
 
 func TestThreeLossesAreAnErrorBeforeTheFirstByte(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		lose func(*disk)
 		want error
@@ -55,6 +57,7 @@ func TestThreeLossesAreAnErrorBeforeTheFirstByte(t *testing.T) {
 }
 
 func TestRotPastToleranceEndsInAnErrorAfterOnlyRightBytes(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	data := content(1, 9<<20)
 	w.put("k", data)
@@ -67,6 +70,7 @@ func TestRotPastToleranceEndsInAnErrorAfterOnlyRightBytes(t *testing.T) {
 }
 
 func TestLayoutNarrowsAndRepairWidensIt(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6, code(4, 2))
 	w.down(0, 1)
 	data := content(1, 100_000)
@@ -84,6 +88,7 @@ func TestLayoutNarrowsAndRepairWidensIt(t *testing.T) {
 }
 
 func TestFailedShardGoesToASpare(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 8, code(4, 2))
 	w.plan(faulty.On(faulty.Put, "/data/", faulty.Full), 0, 1)
 	w.put("k", content(1, 100_000))
@@ -92,6 +97,7 @@ func TestFailedShardGoesToASpare(t *testing.T) {
 }
 
 func TestBackendThatHangsOrIsFullIsNotTriedForEveryWrite(t *testing.T) {
+	t.Parallel()
 	for _, fault := range []faulty.Fault{faulty.Stall, faulty.Full} {
 		w := newWorld(t, 6, hardened)
 		var tries atomic.Int32
@@ -116,6 +122,7 @@ func TestBackendThatHangsOrIsFullIsNotTriedForEveryWrite(t *testing.T) {
 }
 
 func TestFullBackendIsUsedAgainAsSoonAsRoomIsMade(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	w.put("old", content(1, 50_000))
 	w.plan(faulty.On(faulty.Put, "/data/", faulty.Full), 0)
@@ -128,6 +135,7 @@ func TestFullBackendIsUsedAgainAsSoonAsRoomIsMade(t *testing.T) {
 }
 
 func TestReadDoesNotWaitForAHungDisk(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3, code(2, 1))
 	w.put("k", content(1, 3<<20))
 	for i := range w.disks {
@@ -146,6 +154,8 @@ func hardened(w *world) {
 }
 
 func TestRefusedWriteLeavesTheOldObjectReadable(t *testing.T) {
+	slow(t)
+	t.Parallel()
 	for name, c := range map[string]struct {
 		plan func(faulty.Call) faulty.Fault
 		want error
@@ -179,6 +189,7 @@ func TestRefusedWriteLeavesTheOldObjectReadable(t *testing.T) {
 }
 
 func TestBackendThatWasDownAtFirstStartJoinsByItself(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3, code(2, 1), func(w *world) { w.down(2) })
 	w.put("k", content(1, 50_000))
 	w.wantCodes("k", "1+1")
@@ -193,6 +204,7 @@ func TestBackendThatWasDownAtFirstStartJoinsByItself(t *testing.T) {
 }
 
 func TestUnmountedDiskIsLeftAloneUntilReset(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	stored := w.fill()
 	w.quiet()
@@ -216,6 +228,7 @@ func TestUnmountedDiskIsLeftAloneUntilReset(t *testing.T) {
 }
 
 func TestBackendsMayBeRenamedAndSwappedButNotDoubled(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	stored := w.fill()
 	w.disks[0].spec.Name, w.disks[0].spec.Location = "renamed", "/elsewhere"
@@ -232,12 +245,14 @@ func TestBackendsMayBeRenamedAndSwappedButNotDoubled(t *testing.T) {
 }
 
 func TestOnePlaceGivenTwiceIsOneBackend(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 2, func(w *world) { w.disks[1].Inner = w.disks[0].Inner })
 	status := w.status()
 	w.want(len(w.disks[0].blobs("/marker/")) == 1 && status.Tolerance == 0 && !status.Backends[1].Online, "got %+v", status)
 }
 
 func TestShardsCopiedToAnotherBackendAreNoOrphans(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 2)
 	w.fill()
 	w.disks[1].write(w.disks[0].blobs("/data/"))
@@ -245,6 +260,7 @@ func TestShardsCopiedToAnotherBackendAreNoOrphans(t *testing.T) {
 }
 
 func TestTwoOwnersShareBackends(t *testing.T) {
+	t.Parallel()
 	first := newWorld(t, 3)
 	stored := first.fill()
 	second := newWorld(t, 3, func(w *world) { w.disks = first.disks })
@@ -261,6 +277,7 @@ func TestTwoOwnersShareBackends(t *testing.T) {
 }
 
 func TestCacheServesRepeatedReadsAndIsNotTrusted(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3, func(w *world) {
 		w.options.CacheSize, w.options.CacheMaxAge = 2<<20, time.Hour
 		for _, d := range w.disks {

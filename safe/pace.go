@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/replica"
 )
 
@@ -31,18 +32,8 @@ func (s *Store) newPace() replica.Pace {
 	since := func(t *atomic.Int64) time.Duration { return time.Since(time.Unix(0, t.Load())) }
 	return func(ctx context.Context) {
 		if s.hurried.Load() == 0 && since(s.lastRequest) < activeFor {
-			sleep(ctx, min(maxRest, restFactor*since(&resumed)))
+			pause.For(ctx, min(maxRest, restFactor*since(&resumed)))
 		}
 		resumed.Store(time.Now().UnixNano())
-	}
-}
-
-// sleep says whether the time passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }

@@ -17,9 +17,6 @@ import (
 	"github.com/p2cstore/p2cstore/safe/internal/roster"
 )
 
-// kindPeer is the kind of backend that lets members in by passes, and not by credentials.
-const kindPeer = "peer"
-
 // passFor returns what a member may do on a peer. No role but a lane's writer
 // can delete or replace what is sound in it.
 func (g *group) passFor(state *roster.State, m *roster.Member, prefix string) pass.Pass {
@@ -62,7 +59,7 @@ type issue struct {
 func (g *group) accounts() (accounts []account) {
 	state := g.state.Load()
 	for _, m := range g.online() {
-		isPeer := slices.ContainsFunc(state.Mirrors.Backends, func(b replica.BackendRecord) bool { return b.ID == m.ID && b.Kind == kindPeer })
+		isPeer := slices.ContainsFunc(state.Mirrors.Backends, func(b replica.BackendRecord) bool { return b.ID == m.ID && b.Kind == replica.KindPeer })
 		if isPeer && !m.StandsIn() && g.store.me == state.Creator {
 			accounts = append(accounts, account{m.Backend, m.Name, g.charter.Safe, ""})
 		}
@@ -84,7 +81,7 @@ func (g *group) issuePasses(ctx context.Context) error {
 	now := issue{g.state.Load(), g.store.now()}
 	due := slices.DeleteFunc(g.accounts(), func(a account) bool {
 		last := g.issued[a.name]
-		return last.state == now.state && now.at.Sub(last.at).Abs() < defaultReplica
+		return last.state == now.state && now.at.Sub(last.at).Abs() < defaultReplicaEvery
 	})
 	errs := make([]error, len(due))
 	parallel.Each(due, func(i int, a account) { errs[i] = g.issueOn(ctx, now.state, a) })
@@ -149,12 +146,4 @@ func (g *group) issueOn(ctx context.Context, state *roster.State, a account) err
 		err = cmp.Or(err, a.Put(ctx, name, backends.Blob{blob}))
 	}
 	return err
-}
-
-// markers returns the folder of the creator's markers, which is also that of its own log.
-func (s *Store) markers() replica.ID {
-	if a := s.access.Load(); a != nil {
-		return a.Markers
-	}
-	return s.options.Key.stateID()
 }

@@ -29,7 +29,7 @@ func TestRubbishBesideTheRosterStopsNeitherWritesNorARemoval(t *testing.T) {
 			rubbish[name+"0"] = event
 		}
 		for i := range roster.MaxEvents + 1 {
-			rubbish[fmt.Sprintf("%v/roster/%d", owner.safe().id, i)] = nil
+			rubbish[fmt.Sprintf("%v/roster/%d", owner.safe().laneID, i)] = nil
 		}
 		d.write(rubbish)
 	}
@@ -45,7 +45,7 @@ func TestAMemberWhoJamsTheRosterLosesItsPass(t *testing.T) {
 	owner.sync()
 	admin.must(admin.safe().Revoke(admin.ctx, first.id()))
 	for _, d := range owner.disks {
-		d.write(objects{fmt.Sprintf("%v/roster/jam", owner.safe().id): {1}})
+		d.write(objects{fmt.Sprintf("%v/roster/jam", owner.safe().laneID): {1}})
 	}
 	owner.plan(faulty.On(faulty.Get, "/roster/jam", faulty.Fail), owner.all()...)
 
@@ -71,7 +71,7 @@ func TestAnAgentTakesNoPassAwayByTryingToRevoke(t *testing.T) {
 func TestAForwardingMakesNobodySignPassesToTheirOwnAccount(t *testing.T) {
 	v := newVillage(t, 1, 1<<30)
 	owner := v.owner
-	note := forwarding{Safe: owner.safe().id, Creator: owner.id(), Agent: v.agent.id(), Serial: 9, StandIns: []standIn{
+	note := forwarding{Safe: owner.safe().laneID, Creator: owner.id(), Agent: v.agent.id(), Serial: 9, StandIns: []standIn{
 		{For: owner.store.replica.Records()[0].ID, Name: "b0", Sponsor: owner.id(), Location: "spare-b0"},
 	}}
 	news, err := owner.store.takeForwardings(owner.ctx, note.sign(v.agent.store.identity))
@@ -83,7 +83,7 @@ func TestAForwardingMakesNobodySignPassesToTheirOwnAccount(t *testing.T) {
 func TestAnyPeersForwardingDoesNotMisleadARecovery(t *testing.T) {
 	v := newVillage(t, 4, 1<<30)
 	owner, stored, liar := v.owner, v.owner.fill(), NewRecoveryKey()
-	for _, id := range []replica.ID{{}, owner.safe().id} {
+	for _, id := range []replica.ID{{}, owner.safe().laneID} {
 		note := forwarding{Safe: id, Creator: owner.id(), Agent: liar.ID(), Serial: 99}
 		for _, b := range owner.store.replica.Records() {
 			note.StandIns = append(note.StandIns, standIn{For: b.ID, Name: b.Name, Sponsor: liar.ID(), Location: "spare-b0"})

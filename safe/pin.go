@@ -3,8 +3,6 @@ package safe
 import (
 	"cmp"
 	"context"
-	"errors"
-	"io"
 	"slices"
 
 	"github.com/p2cstore/p2cstore/replica"
@@ -26,13 +24,13 @@ type pinnedSpans struct {
 func (s *Safe) pin(ctx context.Context, spans []span) (pinnedSpans, error) {
 	s.pinning.RLock()
 	defer s.pinning.RUnlock()
-	return s.pinWith(spans, func(content replica.ID, from, to int64) ([]index.Piece, error) {
-		return read(ctx, s, func(v index.View) ([]index.Piece, error) { return v.Pieces(ctx, content, from, to) })
+	return s.pinWith(spans, func(content replica.ID, from, to int64) ([]index.ContentExtent, error) {
+		return read(ctx, s, func(v index.View) ([]index.ContentExtent, error) { return v.ContentExtents(ctx, content, from, to) })
 	})
 }
 
 // pinWith is called with s.pinning held.
-func (s *Safe) pinWith(spans []span, piecesOf func(content replica.ID, from, to int64) ([]index.Piece, error)) (pinnedSpans, error) {
+func (s *Safe) pinWith(spans []span, piecesOf func(content replica.ID, from, to int64) ([]index.ContentExtent, error)) (pinnedSpans, error) {
 	var p pinnedSpans
 	for _, sp := range spans {
 		if len(sp.slice.Inline) > 0 {
@@ -72,7 +70,7 @@ func (s *Safe) pinForRead(ctx context.Context, version record.Version, spans []s
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	rest := &laterSpans{cancel: cancel, done: make(chan struct{})}
-	rest.open = func() *replica.Reader { return s.store.replica.NewReader(ctx, s.id, rest.pinned.extents) }
+	rest.open = func() *replica.Reader { return s.store.replica.NewReader(ctx, s.laneID, rest.pinned.extents) }
 	first := make(chan pinnedSpans, 1)
 	head, tail := spans[:firstSpans], slices.Clone(spans[firstSpans:]) // The reader changes its spans as it goes.
 	go func() {
@@ -81,8 +79,8 @@ func (s *Safe) pinForRead(ctx context.Context, version record.Version, spans []s
 		s.pinning.RLock()
 		defer s.pinning.RUnlock()
 		rest.pinned, rest.err = readTogether(ctx, s, func(v index.View) (pinnedSpans, error) {
-			piecesOf := func(content replica.ID, from, to int64) ([]index.Piece, error) {
-				pieces, err := v.Pieces(ctx, content, from, to)
+			piecesOf := func(content replica.ID, from, to int64) ([]index.ContentExtent, error) {
+				pieces, err := v.ContentExtents(ctx, content, from, to)
 				return pieces, cmp.Or(err, ctx.Err())
 			}
 			if there, err := v.HasVersion(ctx, version.Key); !there {
@@ -120,29 +118,21 @@ func (l *laterSpans) close() {
 	}
 }
 
-// A sealedReader reads the frames of the spans that were pinned first, and then of the rest, if there is one.
-type sealedReader struct {
-	*replica.Reader
-	rest   *laterSpans
-	inRest bool
+// awaitPinning returns once whoever has looked up a segment so far has pinned it.
+func (s *Safe) awaitPinning() {
+	s.pinning.Lock()
+	defer s.pinning.Unlock()
 }
 
-func (r *sealedReader) Next(scratch []byte) ([]byte, error) {
-	frame, err := r.Reader.Next(scratch)
-	if r.rest == nil || r.inRest || !errors.Is(err, io.EOF) {
-		return frame, err
+// cutExtents returns a range of the bytes that some extents make together.
+func cutExtents(extents []replica.Extent, offset, length int64) (cut []replica.Extent) {
+	for _, e := range extents {
+		if n := min(e.Length-offset, length); n > 0 {
+			cut, length = append(cut, replica.Extent{Segment: e.Segment, Offset: e.Offset + offset, Length: n}), length-n
+		}
+		if offset = max(0, offset-e.Length); length == 0 {
+			break
+		}
 	}
-	if <-r.rest.done; r.rest.err != nil {
-		return nil, r.rest.err
-	}
-	_ = r.Reader.Close()
-	r.Reader, r.inRest = r.rest.open(), true
-	return r.Reader.Next(scratch)
-}
-
-func (r *sealedReader) Close() error {
-	if r.rest != nil {
-		defer r.rest.close()
-	}
-	return r.Reader.Close()
+	return cut
 }

@@ -22,6 +22,7 @@ const databaseVariable = "P2CSTORE_TEST_DATABASE"
 // TestOnPostgreSQL runs this package's tests again, with those of a fleet, in a
 // process of their own. It leaves out the slow ones, unless P2CSTORE_SOAK is set.
 func TestOnPostgreSQL(t *testing.T) {
+	t.Parallel()
 	if os.Getenv(databaseVariable) != "" {
 		t.Skip("this is that process")
 	}

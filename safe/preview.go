@@ -45,3 +45,6 @@ func (s *Safe) makePreview(ctx context.Context, key record.Key) ([]byte, error) 
 	}
 	return preview.Of(data), nil
 }
+
+// MakesPreviews says whether images get one: that takes a manifest that allows it.
+func (s *Safe) MakesPreviews() bool { return s.group.Load() != nil && !s.Manifest().NoPreviews }

@@ -6,6 +6,8 @@ import (
 	"context"
 	"errors"
 	"io"
+	"mime"
+	"path"
 
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
@@ -65,11 +67,11 @@ func (s *Safe) Put(ctx context.Context, name string, body io.Reader, o PutOption
 	}, o.Finish, o.If, nil)
 }
 
-// admit refuses a write before its body is read, if it could not be acknowledged.
+// admit refuses a write before its body is read, if it could not be acknowledged. The commit checks again.
 func (s *Safe) admit(ctx context.Context, policy string) error {
 	s.store.noteRequest()
 	if g := s.group.Load(); g != nil && (g.writes(s) != nil || s.keys.Load().Spent) {
-		if err := g.admit(ctx, s); err != nil {
+		if err := g.beforeCommit(ctx, s); err != nil {
 			return err
 		}
 	}
@@ -107,7 +109,7 @@ func (s *Safe) storeBody(ctx context.Context, staged *staging, name string, body
 
 // publish commits a version whose content is staged. also may add to the same commit.
 func (s *Safe) publish(ctx context.Context, staged *staging, v record.Version, finish func(*Object) error, condition Condition, also journal.Decision) (Object, error) {
-	v.Lane = s.id
+	v.Lane = s.laneID
 	if finish != nil {
 		o := s.object(v, true)
 		if err := finish(&o); err != nil {
@@ -216,4 +218,14 @@ func (s *Safe) nextID(ctx context.Context, tx *journal.Tx, name string) (replica
 		return latest, err
 	}
 	return tx.IDAfter(latest)
+}
+
+// Save stores all that body gives as the latest version of a name, with its
+// SHA-256 and the content type of the name's extension.
+func (s *Safe) Save(ctx context.Context, name string, body io.Reader) (Object, error) {
+	o := PutOptions{Size: -1, HashContent: true}
+	if contentType := mime.TypeByExtension(path.Ext(name)); contentType != "" {
+		o.Headers = map[string]string{"Content-Type": contentType}
+	}
+	return s.Put(ctx, name, body, o)
 }

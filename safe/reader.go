@@ -1,9 +1,13 @@
 package safe
 
 import (
+	"context"
+	"errors"
 	"io"
 
+	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
+	"github.com/p2cstore/p2cstore/safe/internal/seal"
 )
 
 // How many segments of a whole object are checked before its first byte.
@@ -21,6 +25,16 @@ type Reader struct {
 	sealed sealedReader
 	plain  plainReader
 	served int64
+}
+
+// newReader reads spans from the extents that hold their frames. It pins nothing.
+func (s *Safe) newReader(ctx context.Context, spans []span, extents []replica.Extent, customerKey []byte) *Reader {
+	r := &Reader{lane: s, pinned: pinnedSpans{release: func() {}}}
+	r.sealed.Reader = s.store.replica.NewReader(ctx, s.laneID, extents)
+	r.plain = plainReader{sealed: &r.sealed, codec: s.store.codec, spans: spans, open: func(slice record.Slice) (*seal.Frames, error) {
+		return s.openFrames(slice, customerKey)
+	}}
+	return r
 }
 
 // Object describes the version that is being read.
@@ -88,4 +102,31 @@ func (r *Reader) fill() error {
 		return errNoContent
 	}
 	return err
+}
+
+// A sealedReader reads the frames of the spans that were pinned first, and then of the rest, if there is one.
+type sealedReader struct {
+	*replica.Reader
+	rest   *laterSpans
+	inRest bool
+}
+
+func (r *sealedReader) Next(scratch []byte) ([]byte, error) {
+	frame, err := r.Reader.Next(scratch)
+	if r.rest == nil || r.inRest || !errors.Is(err, io.EOF) {
+		return frame, err
+	}
+	if <-r.rest.done; r.rest.err != nil {
+		return nil, r.rest.err
+	}
+	_ = r.Reader.Close()
+	r.Reader, r.inRest = r.rest.open(), true
+	return r.Reader.Next(scratch)
+}
+
+func (r *sealedReader) Close() error {
+	if r.rest != nil {
+		defer r.rest.close()
+	}
+	return r.Reader.Close()
 }

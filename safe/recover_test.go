@@ -26,10 +26,11 @@ func (w *world) wantReadOnly(reason string) {
 
 // entries returns the names of the test safe's log blobs on b0, oldest first.
 func (w *world) entries() []string {
-	return slices.Sorted(maps.Keys(w.disks[0].blobs(w.safe().id.String() + "/log/")))
+	return slices.Sorted(maps.Keys(w.disks[0].blobs(w.safe().laneID.String() + "/log/")))
 }
 
 func TestRecoveryBringsBackEverythingAndWritesNothing(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	stored := w.fill()
 	stored["rich"] = content(9, 9000)
@@ -72,6 +73,7 @@ func halfWritten(t *testing.T) (w *world, older objects) {
 }
 
 func TestShortLogIsNeverTakenForTheWhole(t *testing.T) {
+	t.Parallel()
 	w, stored := halfWritten(t)
 	w.options.Recover = false
 	w.restart()
@@ -86,6 +88,7 @@ func TestShortLogIsNeverTakenForTheWhole(t *testing.T) {
 }
 
 func TestAcceptedLossStaysAcceptedAndIsReported(t *testing.T) {
+	t.Parallel()
 	w, stored := halfWritten(t)
 	w.must(w.store.AcceptLoss(w.ctx))
 	stored["after"] = content(2, 50_000)
@@ -104,6 +107,7 @@ func TestAcceptedLossStaysAcceptedAndIsReported(t *testing.T) {
 }
 
 func TestLostIndexIsNoNewOwner(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	stored := w.fill()
 	w.stop()
@@ -117,6 +121,7 @@ func TestLostIndexIsNoNewOwner(t *testing.T) {
 }
 
 func TestLostIndexStartsNoLogOverBackendsThatWereDown(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	stored := w.fill()
 	w.stop()
@@ -131,6 +136,7 @@ func TestLostIndexStartsNoLogOverBackendsThatWereDown(t *testing.T) {
 }
 
 func TestNothingFound(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 2)
 	w.options.Key = NewRecoveryKey()
 	before := w.stored("")
@@ -143,6 +149,7 @@ func TestNothingFound(t *testing.T) {
 }
 
 func TestDamagedLogBlobsAreNotBelieved(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	stored := w.fill()
 	w.quiet()
@@ -158,6 +165,7 @@ func TestDamagedLogBlobsAreNotBelieved(t *testing.T) {
 }
 
 func TestDamagedNewestEntryIsNotTakenForTheEnd(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	w.fill()
 	w.quiet()
@@ -170,6 +178,7 @@ func TestDamagedNewestEntryIsNotTakenForTheEnd(t *testing.T) {
 }
 
 func TestGapIsReportedAndWhatFollowsCanBeSalvaged(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	stored := objects{}
 	for i := range 4 {
@@ -192,6 +201,7 @@ func TestGapIsReportedAndWhatFollowsCanBeSalvaged(t *testing.T) {
 }
 
 func TestMirrorsAreBroughtLevel(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	w.put("first", nil)
 	w.quiet()
@@ -219,6 +229,7 @@ func TestMirrorsAreBroughtLevel(t *testing.T) {
 }
 
 func TestHomeFromAnOldBackupCatchesUpBeforeItCollects(t *testing.T) {
+	t.Parallel()
 	for name, shrink := range map[string]bool{"by entries": false, "by checkpoint": true} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t, 3)
@@ -241,6 +252,7 @@ func TestHomeFromAnOldBackupCatchesUpBeforeItCollects(t *testing.T) {
 }
 
 func TestOvertakenHomeStopsWriting(t *testing.T) {
+	t.Parallel()
 	old := newWorld(t, 3)
 	old.put("both", nil)
 	old.quiet()
@@ -267,6 +279,7 @@ func TestOvertakenHomeStopsWriting(t *testing.T) {
 }
 
 func TestLogStaysSmall(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 2)
 	stored, c := objects{}, w.store.newCarer()
 	for i := range 600 {
@@ -291,6 +304,7 @@ func TestLogStaysSmall(t *testing.T) {
 }
 
 func TestMergedRunsOfManyEpochsAreRecovered(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 2)
 	stored := objects{}
 	for i := range 260 {

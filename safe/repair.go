@@ -9,28 +9,6 @@ import (
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 )
 
-// Audit checks every backend now: that it lists each shard, and proves a
-// sample of its bytes or, if full, returns all of them. Bad shards are queued
-// for repair.
-func (s *Store) Audit(ctx context.Context, full bool) ([]replica.AuditResult, error) {
-	defer s.hurry()()
-	results, err := s.replica.Audit(ctx, idsOf(s.allLanes()), full)
-	if err != nil {
-		return nil, err
-	}
-	for _, guest := range s.activeGuests() {
-		theirs, err := guest.Audit(ctx, full)
-		if err != nil {
-			return nil, guest.joined().named(err)
-		}
-		for _, result := range theirs {
-			result.Name = guest.joined().Name() + "/" + result.Name
-			results = append(results, result)
-		}
-	}
-	return results, s.saveStandings(ctx)
-}
-
 // A RepairReport is what Repair did, and how things stand after it.
 type RepairReport struct {
 	Rebuilt        int64          `json:"rebuilt"` // shards
@@ -63,17 +41,17 @@ func (s *Store) Repair(ctx context.Context) (RepairReport, error) {
 	if err := s.Sync(ctx); err != nil {
 		return r, err
 	}
-	s.replica.TimeLinks(ctx, replica.TimeSlow, nil)
-	for _, safe := range s.withState() {
+	s.replica.TimeBandwidth(ctx, replica.TimeSlow, nil)
+	for _, safe := range s.ownLogs() {
 		levelled, err := safe.log.Reconcile(ctx, journal.ReconcileOptions{Deep: true})
 		r.LogBlobsCopied += levelled.Copied
 		r.note(safe.named(err))
 	}
 	for _, lane := range s.allLanes() {
-		_, err := s.replica.Sweep(ctx, lane.id, replica.SweepOptions{})
+		_, err := s.replica.Sweep(ctx, lane.laneID, replica.SweepOptions{})
 		r.note(lane.named(err))
 	}
-	if err := s.mend(ctx, replica.RepairOptions{Urgent: true}, &r); err != nil {
+	if err := s.repairPass(ctx, replica.RepairOptions{Urgent: true}, &r); err != nil {
 		return r, err
 	}
 	readOnly, problems := s.logProblems()
@@ -90,8 +68,8 @@ func (s *Store) Repair(ctx context.Context) (RepairReport, error) {
 	return r, err
 }
 
-// mend repairs segments, moves objects to their policy, and finishes drains.
-func (s *Store) mend(ctx context.Context, o replica.RepairOptions, r *RepairReport) error {
+// repairPass repairs segments, moves objects to their policy, and finishes drains.
+func (s *Store) repairPass(ctx context.Context, o replica.RepairOptions, r *RepairReport) error {
 	if err := s.repairing.take(ctx); err != nil {
 		return err
 	}
@@ -120,7 +98,7 @@ func (s *Store) mend(ctx context.Context, o replica.RepairOptions, r *RepairRepo
 	if s.host != nil { // Rules and drains are the creator's.
 		return ctx.Err()
 	}
-	for _, safe := range s.handles() {
+	for _, safe := range s.allSafes() {
 		if safe.settings.Load().Deleted {
 			continue
 		}

@@ -40,6 +40,7 @@ func on(backends string, k, m int) replica.Place {
 }
 
 func TestRepairReadsOnlyKShards(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	w.put("k", content(1, 4<<20))
 	w.disks[0].erase("/data/")
@@ -58,6 +59,7 @@ func TestRepairReadsOnlyKShards(t *testing.T) {
 }
 
 func TestMostEndangeredIsRepairedFirst(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	for i := range 5 {
 		w.put(fmt.Sprint(i), content(uint64(i), 9000))
@@ -83,6 +85,7 @@ func TestMostEndangeredIsRepairedFirst(t *testing.T) {
 }
 
 func TestRunRepairsWhatAReadFoundBad(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3, code(1, 2))
 	w.put("k", content(1, 9000))
 	w.disks[0].rot("/data/")
@@ -100,6 +103,7 @@ func TestRunRepairsWhatAReadFoundBad(t *testing.T) {
 }
 
 func TestOfflineBackendGetsItsGrace(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		backends int
 		want     string
@@ -131,6 +135,7 @@ func TestOfflineBackendGetsItsGrace(t *testing.T) {
 }
 
 func TestToleranceIsCountedInDomains(t *testing.T) {
+	t.Parallel()
 	domains := func(names string) func(*world) {
 		return func(w *world) {
 			for i, name := range names {
@@ -160,6 +165,7 @@ func TestToleranceIsCountedInDomains(t *testing.T) {
 }
 
 func TestWriteBelowMinToleranceIsRefused(t *testing.T) {
+	t.Parallel()
 	two := 2
 	strict := policy("strict", on("any", 4, 2))
 	strict.MinTolerance = &two
@@ -182,6 +188,7 @@ func clouds(w *world) {
 }
 
 func TestRulesPickLayoutsAndTheCheapestIsRead(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 5, clouds, rules(
 		Rule{Safe: testSafe, Prefix: "both/", Policy: policy("both", on("local", 2, 1), on("cloud", 1, 0))},
 		Rule{MaxSize: 200_000, Policy: policy("small", on("local", 1, 1))}))
@@ -211,6 +218,7 @@ func TestRulesPickLayoutsAndTheCheapestIsRead(t *testing.T) {
 }
 
 func TestDataFollowsChangedPolicies(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 5, clouds, code(2, 1))
 	stored := w.fill()
 	stored["keep/k"], stored["shared"], stored["keep/shared"] = content(8, 50_000), content(9, 50_000), content(9, 50_000)
@@ -236,6 +244,7 @@ func TestDataFollowsChangedPolicies(t *testing.T) {
 }
 
 func TestStoreGrowsFromTheHomeFolderAndLeavesIt(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 1, func(w *world) { w.disks[0].spec.Fallback = true })
 	stored := w.fill()
 	w.want(w.status().Tolerance == 0, "got %+v", w.status())
@@ -253,6 +262,7 @@ func TestStoreGrowsFromTheHomeFolderAndLeavesIt(t *testing.T) {
 }
 
 func TestDrainNeverLowersTolerance(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3, code(1, 2))
 	stored := w.fill()
 	err := w.store.DrainBackend(w.ctx, "b0")
@@ -280,6 +290,7 @@ func TestDrainNeverLowersTolerance(t *testing.T) {
 }
 
 func TestDeadHalfOfAPairCanBeReplaced(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 2, code(1, 1))
 	stored := w.fill()
 	w.stop()
@@ -296,6 +307,7 @@ func TestDeadHalfOfAPairCanBeReplaced(t *testing.T) {
 }
 
 func TestTwoOfThreeCopiesCanBeGivenUpInTurn(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3, code(1, 2))
 	stored := w.fill()
 	w.quiet()
@@ -313,6 +325,7 @@ func TestTwoOfThreeCopiesCanBeGivenUpInTurn(t *testing.T) {
 }
 
 func TestResetWaitsForADrainThatIsEmptyingTheBackend(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 2, code(1, 0))
 	var resetErr error
 	w.plan(func(c faulty.Call) faulty.Fault {
@@ -333,6 +346,7 @@ func TestResetWaitsForADrainThatIsEmptyingTheBackend(t *testing.T) {
 }
 
 func TestTuneChangesTheRulesOfAnOpenStore(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 6)
 	data := content(1, 100_000)
 	w.put("keep/before", data)

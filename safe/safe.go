@@ -23,16 +23,16 @@ import (
 // members write arrives with the next sync.
 type Safe struct {
 	store *Store
-	// id is that of the lane that this Safe stores in, and names that of the safe
+	// laneID is that of the lane that this Safe stores in, and safeID that of the safe
 	// as all members know it. They differ for all but the creator: see group.
-	id, names replica.ID
-	member    MemberID // whose lane it is
-	record    safeRecord
-	keys      *atomic.Pointer[seal.Keyring] // of all lanes
-	group     atomic.Pointer[group]
-	log       *journal.Log
-	settings  atomic.Pointer[index.Settings]
-	loading   sync.Mutex // so that an older reading of the settings cannot be stored last
+	laneID, safeID replica.ID
+	member         MemberID // whose lane it is
+	record         safeRecord
+	keys           *atomic.Pointer[seal.Keyring] // of all lanes
+	group          atomic.Pointer[group]
+	log            *journal.Log
+	settings       atomic.Pointer[index.Settings]
+	loading        sync.Mutex // so that an older reading of the settings cannot be stored last
 
 	// A reader holds pinning from looking up extents to pinning them, so
 	// collection can wait out those who saw a segment while it was live.
@@ -54,7 +54,7 @@ func (s *Store) openSafe(ctx context.Context, id replica.ID, rec safeRecord) (*S
 	if len(rec.Secret) == 0 {
 		return nil, errors.New("its record has no key")
 	}
-	safe := &Safe{store: s, id: id, names: id, member: s.me, record: rec, keys: newKeys(seal.NewKeyring(seal.Secrets{0: {All: rec.Secret}}, 0))}
+	safe := &Safe{store: s, laneID: id, safeID: id, member: s.me, record: rec, keys: newKeys(seal.NewKeyring(seal.Secrets{0: {All: rec.Secret}}, 0))}
 	return safe, safe.openLog(ctx, false)
 }
 
@@ -80,7 +80,7 @@ func (s *Safe) joinGroup(ctx context.Context, charter roster.Charter, anchor ros
 }
 
 func (s *Safe) lane() index.Lane {
-	return index.Lane{ID: s.id, Safe: s.names, Shared: s.id != s.names || s.group.Load() != nil}
+	return index.Lane{ID: s.laneID, Safe: s.safeID, Shared: s.laneID != s.safeID || s.group.Load() != nil}
 }
 
 // lanes returns all of the safe's, whoever writes them.
@@ -156,7 +156,7 @@ func (s *Safe) settingsIn(ctx context.Context, tx *journal.Tx) (Settings, error)
 // and needs versioning.
 func (s *Safe) Configure(ctx context.Context, change func(*Settings) error) error {
 	if s.Joined() {
-		return s.store.host.updateSafeRecord(ctx, s.names, func(r *safeRecord) (err error) {
+		return s.store.host.updateSafeRecord(ctx, s.safeID, func(r *safeRecord) (err error) {
 			r.Settings, err = s.configured(r.Settings, change)
 			return err
 		})
@@ -196,42 +196,12 @@ func (s *Safe) wrap() (seal.Box, uint32) {
 }
 
 func read[T any](ctx context.Context, s *Safe, query func(index.View) (T, error)) (T, error) {
-	return index.Read(ctx, s.store.db, s.id, func(v index.View) (T, error) { return query(v.In(s.lane())) })
+	return index.Read(ctx, s.store.db, s.laneID, func(v index.View) (T, error) { return query(v.In(s.lane())) })
 }
 
 func readTogether[T any](ctx context.Context, s *Safe, query func(index.View) (T, error)) (T, error) {
-	return index.ReadTogether(ctx, s.store.db, s.id, func(v index.View) (T, error) { return query(v.In(s.lane())) })
+	return index.ReadTogether(ctx, s.store.db, s.laneID, func(v index.View) (T, error) { return query(v.In(s.lane())) })
 }
 
-// A committer logs a decision.
-type committer func(context.Context, journal.Decision) error
-
-// commit makes a change to a safe that still exists.
-func (s *Safe) commit(ctx context.Context, decide journal.Decision) error {
-	return s.commitCare(ctx, func(tx *journal.Tx) (record.Changes, error) {
-		if settings, err := tx.Settings(ctx); err != nil {
-			return record.Changes{}, err
-		} else if settings.Deleted {
-			return record.Changes{}, ErrNoSafe
-		}
-		return decide(tx)
-	})
-}
-
-// commitCare is commit for the upkeep that goes on after a safe was deleted.
-func (s *Safe) commitCare(ctx context.Context, decide journal.Decision) error {
-	if err := s.stillWrites(ctx); err != nil {
-		return err
-	}
-	if err := s.prepare(ctx); err != nil {
-		return err
-	}
-	err := s.log.Commit(ctx, decide)
-	if g := s.group.Load(); err == nil && g != nil {
-		return g.confirm(ctx, s)
-	}
-	if errors.Is(err, ErrReadOnly) && s.settings.Load().Deleted {
-		return ErrNoSafe
-	}
-	return err
-}
+// ID returns the safe's id, which is the same for all its members, whatever they call it.
+func (s *Safe) ID() replica.ID { return s.safeID }

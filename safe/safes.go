@@ -3,6 +3,7 @@ package safe
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -73,8 +74,8 @@ func byName(a, b *Safe) int {
 	return cmp.Or(cmp.Compare(a.record.Name, b.record.Name), cmp.Compare(a.record.Created, b.record.Created))
 }
 
-// handles returns the safes that may have something on this store's backends.
-func (s *Store) handles() []*Safe {
+// allSafes returns the safes that may have something on this store's backends.
+func (s *Store) allSafes() []*Safe {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return slices.SortedFunc(maps.Values(s.safes), byName)
@@ -82,27 +83,27 @@ func (s *Store) handles() []*Safe {
 
 // allLanes returns the lanes of those safes, whoever writes them.
 func (s *Store) allLanes() (lanes []*Safe) {
-	for _, safe := range s.handles() {
+	for _, safe := range s.allSafes() {
 		lanes = append(lanes, safe.lanes()...)
 	}
 	return lanes
 }
 
-// stored returns the lanes that this owner writes. A safe that is not shared is one.
-func (s *Store) stored() []*Safe {
+// ownLanes returns the lanes that this owner writes. A safe that is not shared is one.
+func (s *Store) ownLanes() []*Safe {
 	return slices.DeleteFunc(s.allLanes(), func(lane *Safe) bool { return lane.log.Binding().Foreign })
 }
 
-// withState returns every log that this owner writes, that of its state first.
-func (s *Store) withState() []*Safe {
+// ownLogs returns every log that this owner writes, that of its state first.
+func (s *Store) ownLogs() []*Safe {
 	if s.host != nil {
-		return s.stored()
+		return s.ownLanes()
 	}
-	return append([]*Safe{s.state}, s.stored()...)
+	return append([]*Safe{s.state}, s.ownLanes()...)
 }
 
 func (s *Store) groups() (groups []*group) {
-	for _, safe := range s.handles() {
+	for _, safe := range s.allSafes() {
 		if g := safe.group.Load(); g != nil {
 			groups = append(groups, g)
 		}
@@ -113,7 +114,7 @@ func (s *Store) groups() (groups []*group) {
 func idsOf(safes []*Safe) []replica.ID {
 	ids := make([]replica.ID, len(safes))
 	for i, safe := range safes {
-		ids[i] = safe.id
+		ids[i] = safe.laneID
 	}
 	return ids
 }
@@ -168,10 +169,10 @@ func (s *Store) createSafe(ctx context.Context, name string, settings Settings) 
 		err = safe.log.Start(ctx, safe.chooseMirrors(), changes)
 	}
 	if err == nil {
-		err = s.setNote(ctx, noteKey{noteSafe, safe.id.String()}, record.Encode(safe.record))
+		err = s.setNote(ctx, noteKey{noteSafe, safe.laneID.String()}, record.Encode(safe.record))
 	}
 	if err != nil {
-		if !slices.Contains(s.handles(), safe) {
+		if !slices.Contains(s.allSafes(), safe) {
 			safe.log.Close()
 		}
 		return nil, s.explainRefusal(ctx, err)
@@ -257,7 +258,7 @@ func (s *Store) loadSafes(ctx context.Context) error {
 
 func (s *Store) loadSafe(ctx context.Context, safe *Safe, id replica.ID, rec safeRecord) (_ *Safe, err error) {
 	s.mu.RLock()
-	if s.unborn != nil && s.unborn.id == id {
+	if s.unborn != nil && s.unborn.laneID == id {
 		safe = s.unborn
 	}
 	s.mu.RUnlock()
@@ -294,4 +295,13 @@ func (s *Store) nameSafes() {
 			s.byName[safe.Name()] = safe
 		}
 	}
+}
+
+// EnsureSafe returns the safe of a name, and makes it if there is none.
+func (s *Store) EnsureSafe(ctx context.Context, name string) (*Safe, error) {
+	safe, err := s.CreateSafe(ctx, name, Settings{})
+	if errors.Is(err, ErrSafeExists) {
+		return s.Safe(name)
+	}
+	return safe, err
 }

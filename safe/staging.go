@@ -41,7 +41,7 @@ type stream struct {
 }
 
 func (st *staging) newStream(ctx context.Context, policy string, size int64) *stream {
-	w := st.safe.store.replica.NewWriter(ctx, st.safe.id, policy, size)
+	w := st.safe.store.replica.NewWriter(ctx, st.safe.laneID, policy, size)
 	st.releases = append(st.releases, w.Close)
 	return &stream{w, ctx, st}
 }
@@ -134,7 +134,7 @@ func (st *staging) rewrite(ctx context.Context, extents []replica.Extent, policy
 	for _, extent := range extents {
 		size += extent.Length
 	}
-	in := st.safe.store.replica.NewReader(ctx, st.safe.id, extents)
+	in := st.safe.store.replica.NewReader(ctx, st.safe.laneID, extents)
 	defer in.Close()
 	out := st.newStream(ctx, policy, size)
 	if _, err := io.CopyBuffer(out, in, make([]byte, 256<<10)); err != nil {

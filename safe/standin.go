@@ -29,7 +29,7 @@ var errNotStoodIn = fmt.Errorf("%w: it is gone, and its stand-in keeps only what
 // neither the creator nor the agent can aim the other at blobs of its own.
 func (s *Store) accountOf(f forwarding, in standIn) account {
 	folder := replica.ID(seal.Derive(f.Creator[:], slices.Concat(f.Safe[:], in.For[:]), "stand-in"))
-	driver := s.connect(Mirror{Name: in.Name, Kind: kindPeer, Location: in.Location, Credentials: in.Way, Account: in.Sponsor, Folder: folder})
+	driver := s.connect(Mirror{Name: in.Name, Kind: replica.KindPeer, Location: in.Location, Credentials: in.Way, Account: in.Sponsor, Folder: folder})
 	return account{driver, in.Name + " at " + in.Location, folder, folder.String() + "/"}
 }
 
@@ -59,7 +59,7 @@ func (s *Store) attachStandIns() {
 			if i < 0 {
 				driver := &stoodIn{markers: s.markers()}
 				i, specs = len(specs), append(specs, replica.StandIn{
-					For: in.For, Name: in.Name, Kind: kindPeer, Location: in.Location, Domain: in.Domain, Keeps: driver.keeps, Driver: driver,
+					For: in.For, Name: in.Name, Kind: replica.KindPeer, Location: in.Location, Domain: in.Domain, Keeps: driver.keeps, Driver: driver,
 				})
 			}
 			driver := specs[i].Driver.(*stoodIn)
@@ -86,7 +86,7 @@ func (s *Store) sweepStandIns(ctx context.Context) error {
 	for backend, version := range answering {
 		for _, lane := range s.allLanes() {
 			// One that fails is offline, or is tried again.
-			if key := backend.String() + lane.id.String(); was[key] != version && lane.log.Status().Seq > 0 && s.replica.Recheck(ctx, backend, lane.id) == nil {
+			if key := backend.String() + lane.laneID.String(); was[key] != version && lane.log.Status().Seq > 0 && s.replica.Recheck(ctx, backend, lane.laneID) == nil {
 				now[key] = version
 			}
 		}

@@ -22,8 +22,8 @@ type Status struct {
 	// LostObjects are up to 1,000 that cannot be read now, as SAFE/NAME.
 	LostObjects []string `json:"lost_objects"`
 	Gateways    int      `json:"gateways"` // that share the index
-	// Mended counts the segments that this gateway has repaired since it started.
-	Mended int64 `json:"mended"`
+	// RepairedSegments counts the segments that this gateway has repaired since it started.
+	RepairedSegments int64 `json:"repaired_segments"`
 	// Found is false while no log of this owner has been seen or started.
 	Found    bool     `json:"found"`
 	ReadOnly string   `json:"read_only"` // why, if it is
@@ -54,7 +54,7 @@ func (s *Store) KnownStatus(ctx context.Context) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
-	status := Status{Segments: survey.Health, Safes: len(s.Safes()), Tolerance: survey.Tolerance, Mended: s.replica.Mended(), Notices: []string{}}
+	status := Status{Segments: survey.Health, Safes: len(s.Safes()), Tolerance: survey.Tolerance, RepairedSegments: s.replica.RepairedSegments(), Notices: []string{}}
 	status.Found = s.host != nil || s.state.log.Status().Seq > 0
 	for _, g := range s.groups() {
 		for _, ignored := range g.report.Load().Ignored {
@@ -71,7 +71,7 @@ func (s *Store) KnownStatus(ctx context.Context) (Status, error) {
 	if survey.Health == (replica.Health{}) {
 		status.Tolerance = planned
 	}
-	for _, safe := range s.withState() {
+	for _, safe := range s.ownLogs() {
 		status.Tolerance = min(status.Tolerance, s.replica.MirrorTolerance(safe.log.Status().Mirrors))
 	}
 	if status.Backends, err = s.replica.Backends(ctx); err != nil {
@@ -92,7 +92,7 @@ func (s *Store) KnownStatus(ctx context.Context) (Status, error) {
 
 func (s *Store) logProblems() (readOnly string, problems []string) {
 	problems = []string{}
-	for _, safe := range s.withState() {
+	for _, safe := range s.ownLogs() {
 		status := safe.log.Status()
 		if readOnly == "" && status.ReadOnly != "" {
 			if readOnly = status.ReadOnly; safe != s.state {
@@ -121,7 +121,7 @@ func troubles(last *atomic.Pointer[error]) []string {
 func (s *Store) lostObjects(ctx context.Context, shapes []replica.ID) ([]string, error) {
 	titles, lost := map[replica.ID]string{}, map[string]bool{}
 	for _, safe := range s.allLanes() {
-		titles[safe.id] = safe.title()
+		titles[safe.laneID] = safe.title()
 	}
 	for _, shape := range shapes {
 		for after := (replica.Segment{}); len(lost) < maxPage; {

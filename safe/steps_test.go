@@ -150,6 +150,7 @@ func stepTests() map[string]stepTest {
 
 func TestEachStepFailsOrCrashesInTurn(t *testing.T) {
 	slow(t)
+	t.Parallel()
 	for name, test := range stepTests() {
 		for _, m := range mishaps {
 			t.Run(fmt.Sprint(name, ": ", m), func(t *testing.T) {

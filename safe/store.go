@@ -143,3 +143,14 @@ type frameBuffer [2 * seal.SealedFrameSize]byte
 
 // A sealingBuffer holds a frame of a write and a byte of look-ahead, and then the frame as it is sealed.
 type sealingBuffer [seal.SealedFrameSize]byte
+
+// ID returns the owner's public id, which others grant a role.
+func (s *Store) ID() MemberID { return s.me }
+
+// markers returns the folder of the creator's markers, which is also that of its own log.
+func (s *Store) markers() replica.ID {
+	if a := s.access.Load(); a != nil {
+		return a.Markers
+	}
+	return s.options.Key.stateID()
+}

@@ -6,6 +6,7 @@ import (
 )
 
 func TestEachNewLossCountsBesideOldOnes(t *testing.T) {
+	t.Parallel()
 	w, last := newWorld(t, 3, code(2, 1)), 1.0
 	for i := range uint64(8) {
 		w.put(fmt.Sprint("file", i), content(i, 9000))

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -39,40 +38,11 @@ func (s *Store) Sync(ctx context.Context) error {
 	if err := runSteps(ctx, steps...); err != nil {
 		return err
 	}
-	s.replica.TimeLinks(ctx, replica.TimeNew, nil)
+	s.replica.TimeBandwidth(ctx, replica.TimeNew, nil)
 	guests := s.allGuests()
 	errs := make([]error, len(guests))
 	parallel.Each(guests, func(i int, guest *Store) { errs[i] = guest.Sync(ctx) })
 	return cmp.Or(ctx.Err(), errors.Join(errs...))
-}
-
-// onlyReads says whether this is a recovery that nobody has asked to write. It may
-// be a rehearsal, and one entry of its own would take the logs from the gateway.
-func (s *Store) onlyReads() bool {
-	if s.host != nil {
-		return s.host.onlyReads()
-	}
-	if !s.recovering || s.takingOver.Load() || s.state.log.Status().Seq == 0 {
-		return false
-	}
-	for _, store := range append([]*Store{s}, s.allGuests()...) {
-		if slices.ContainsFunc(store.withState(), func(lane *Safe) bool { return lane.log.Status().Wrote }) {
-			s.takeOver()
-			return false
-		}
-	}
-	return true
-}
-
-func (s *Store) takeOver() { cmp.Or(s.host, s).takingOver.Store(true) }
-
-// beginWriting does before a recovered store's first write what Sync has left out.
-func (s *Store) beginWriting(ctx context.Context) error {
-	if !s.onlyReads() {
-		return nil
-	}
-	s.takeOver()
-	return runSteps(ctx, s.settle, s.updateAllMirrors, s.expireAll)
 }
 
 // runSteps stops at the first error that is not passing.
@@ -118,7 +88,7 @@ func (s *Store) catchUp(ctx context.Context, due func(journal.Status) bool) erro
 	}
 	var safes errgroup.Group
 	safes.SetLimit(4)
-	for _, safe := range s.handles() {
+	for _, safe := range s.allSafes() {
 		safes.Go(func() error { return catchUp(safe) })
 	}
 	return safes.Wait()
@@ -171,7 +141,7 @@ func (s *Store) updateAllMirrors(ctx context.Context) error {
 		return nil //nolint:nilerr // Status says why.
 	}
 	var errs []error
-	for _, safe := range s.withState() {
+	for _, safe := range s.ownLogs() {
 		errs = append(errs, safe.named(safe.updateMirrors(ctx)))
 	}
 	return errors.Join(errs...)
@@ -198,12 +168,12 @@ func (s *Store) AcceptLoss(ctx context.Context) error {
 		return errors.New("no log of this owner was found, so there is nothing to continue")
 	}
 	accept := func(safe *Safe) error {
-		return safe.named(safe.log.AcceptLoss(ctx, func() replica.MirrorSet { return s.replica.ChooseOnlineMirrors(safe.id) }))
+		return safe.named(safe.log.AcceptLoss(ctx, func() replica.MirrorSet { return s.replica.ChooseOnlineMirrors(safe.laneID) }))
 	}
 	if err := accept(s.state); err != nil {
 		return err
 	}
-	for _, safe := range s.handles() {
+	for _, safe := range s.allSafes() {
 		if g := safe.group.Load(); g != nil { // Its keys and lanes come first.
 			if err := g.acceptLoss(ctx); err != nil {
 				return safe.named(err)

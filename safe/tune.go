@@ -71,7 +71,7 @@ func (s *Store) Tune(o Options) error {
 		return err
 	}
 	s.tuning.Store(now)
-	for _, safe := range s.handles() {
+	for _, safe := range s.allSafes() {
 		safe.noticeRules(was)
 	}
 	for _, guest := range s.allGuests() {

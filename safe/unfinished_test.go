@@ -19,6 +19,7 @@ func (w *world) failOnto(name string, mirrors ...int) {
 }
 
 func TestFailedWriteDoesNotOutrankARecoveredHomeWithASlowClock(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	w.quiet()
 	for range 3 {
@@ -37,6 +38,7 @@ func TestFailedWriteDoesNotOutrankARecoveredHomeWithASlowClock(t *testing.T) {
 }
 
 func TestRecoveredHomeChangesToALaterFailedWriteUntilItHasWritten(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	w.quiet()
 	w.failOnto("first", 0)
@@ -50,6 +52,7 @@ func TestRecoveredHomeChangesToALaterFailedWriteUntilItHasWritten(t *testing.T) 
 }
 
 func TestEntryThatACrashLeftGetsItsQuorumBeforeOthersRestOnIt(t *testing.T) {
+	t.Parallel()
 	for _, homeLost := range []bool{false, true} {
 		w := newWorld(t, 3)
 		w.quiet()
@@ -69,6 +72,7 @@ func TestEntryThatACrashLeftGetsItsQuorumBeforeOthersRestOnIt(t *testing.T) {
 }
 
 func TestFailedChangeOfMirrorsHidesNoShortLog(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 3)
 	w.quiet()
 	for range 3 {
@@ -78,7 +82,7 @@ func TestFailedChangeOfMirrorsHidesNoShortLog(t *testing.T) {
 	w.must(w.store.settle(w.ctx))
 	w.must(w.store.state.updateMirrors(w.ctx))
 	// The history is copied, and the change itself reaches b3 only.
-	folder := w.safe().id.String() + "/log/"
+	folder := w.safe().laneID.String() + "/log/"
 	history := w.disks[0].blobs(folder)
 	w.plan(func(c faulty.Call) faulty.Fault {
 		if c.Is(faulty.Put, folder) && history[c.Name] == nil {

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	defaultWatch   = 5 * time.Second
-	defaultReplica = 10 * time.Minute
+	defaultWatch        = 5 * time.Second
+	defaultReplicaEvery = 10 * time.Minute
 	// A sync that left problems is repeated after this many watches.
 	retryWatches = 6
 )
@@ -56,7 +56,7 @@ func (g *group) watch(ctx context.Context) error {
 	}
 	defer g.syncing.give()
 	manifest, now := g.state.Load().Manifest, g.store.now()
-	watch, full := cmp.Or(manifest.WatchEvery, defaultWatch), cmp.Or(manifest.ReplicaEvery, defaultReplica)
+	watch, full := cmp.Or(manifest.WatchEvery, defaultWatch), cmp.Or(manifest.ReplicaEvery, defaultReplicaEvery)
 	if len(g.report.Load().Problems)+len(troubles(&g.upkeepTrouble)) > 0 && g.role() != "" {
 		full = min(full, retryWatches*watch)
 	}

@@ -21,6 +21,7 @@ import (
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/internal/backendtest"
 	"github.com/p2cstore/p2cstore/internal/faulty"
+	"github.com/p2cstore/p2cstore/internal/testserver"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 )
@@ -58,7 +59,7 @@ func code(k, m int) func(*world) { return func(w *world) { w.options.Code = repl
 // newWorld starts a store on n backends, named b0 and so on, with one safe.
 func newWorld(t failer, n int, changes ...func(*world)) *world {
 	t.Helper()
-	root, err := os.MkdirTemp("", "safe-test")
+	root, err := os.MkdirTemp(scratchFor(t), "safe-test")
 	w := &world{t: t, ctx: t.Context(), root: root}
 	w.must(err)
 	t.Cleanup(func() {
@@ -79,6 +80,14 @@ func newWorld(t failer, n int, changes ...func(*world)) *world {
 	_, err = w.store.CreateSafe(w.ctx, testSafe, Settings{})
 	w.must(err)
 	return w
+}
+
+// scratchFor gives a benchmark a real disk.
+func scratchFor(t failer) string {
+	if _, timed := t.(*testing.B); timed {
+		return ""
+	}
+	return testserver.Scratch()
 }
 
 func (w *world) newDir() string {
@@ -204,7 +213,7 @@ func (w *world) up() {
 // quiet waits for the log blobs that were still on their way, and levels the mirrors.
 func (w *world) quiet() {
 	w.t.Helper()
-	for _, safe := range w.store.withState() {
+	for _, safe := range w.store.ownLogs() {
 		_, err := safe.log.Reconcile(w.ctx, journal.ReconcileOptions{})
 		w.must(err)
 	}

@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"net/http"
+	"net/url"
 	"time"
 
 	"github.com/p2cstore/p2cstore/internal/address"
@@ -63,7 +64,8 @@ func (c *Client) References(ctx context.Context) ([]Reference, error) {
 	return allPages(ctx, c, "/references", func(last Reference) string { return last.ID })
 }
 
-// Revoke ends a reference.
-func (c *Client) Revoke(ctx context.Context, id string) error {
-	return c.act(ctx, http.MethodDelete, "/references", id)
+// RevokeReference ends a reference.
+func (c *Client) RevokeReference(ctx context.Context, id string) error {
+	_, err := call[struct{}](ctx, c, http.MethodDelete, "/references", url.Values{"id": {id}})
+	return err
 }

@@ -5,12 +5,12 @@ import (
 	"net/http"
 )
 
-// A Link is a URL that holds a secret.
-type Link struct {
+// A SecretURL is a URL that holds a secret.
+type SecretURL struct {
 	URL string `json:"url"`
 }
 
 // ConsoleLink returns a URL that logs in to the console once.
-func (c *Client) ConsoleLink(ctx context.Context) (Link, error) {
-	return call[Link](ctx, c, http.MethodPost, "/session/link", nil)
+func (c *Client) ConsoleLink(ctx context.Context) (SecretURL, error) {
+	return call[SecretURL](ctx, c, http.MethodPost, "/session/link", nil)
 }

@@ -22,7 +22,7 @@ type Status struct {
 	// OnOneDisk is set if every backend is a folder, and all lie on one disk.
 	OnOneDisk bool `json:"on_one_disk"`
 	// KeySaved says whether the recovery key has a copy elsewhere, by the user's word.
-	KeySaved bool `json:"key_saved"`
+	KeySaved bool `json:"recovery_key_saved"`
 	// Warnings name risks that are no fault, such as a key with no second copy.
 	Warnings []string `json:"warnings"`
 }

@@ -1,4 +1,4 @@
-// Package blobs has what several floors do with a backend's five operations.
+// Package blobs has what several packages do with a backend's five operations.
 package blobs
 
 import (

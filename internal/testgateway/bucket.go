@@ -1,6 +1,7 @@
 package testgateway
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -189,4 +190,20 @@ func (b *Bucket) PutInParts(key string, content Content, partSize int64, atOnce 
 		return err
 	}
 	return b.Complete(upload)
+}
+
+// Client returns the SDK's client, for requests that a Bucket has no method for.
+func (b *Bucket) Client() *s3.Client { return b.client }
+
+// As returns the bucket for another access key.
+func (b *Bucket) As(accessKey, secretKey string) *Bucket {
+	return &Bucket{Name: b.Name, t: b.t, client: s3.New(b.client.Options(), func(o *s3.Options) {
+		o.Credentials = credentials.NewStaticCredentialsProvider(accessKey, secretKey, "")
+	})}
+}
+
+// PutIfAbsent is Put with If-None-Match: *.
+func (b *Bucket) PutIfAbsent(key string, content Content) error {
+	_, err := b.client.PutObject(b.context(), &s3.PutObjectInput{Bucket: &b.Name, Key: &key, Body: bytes.NewReader(content.Bytes()), IfNoneMatch: new("*")})
+	return err
 }

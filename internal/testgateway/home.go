@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -104,4 +105,11 @@ func (folders Folders) Bytes(t testing.TB) (total int64) {
 		total += size
 	}
 	return total
+}
+
+// With returns the same home, for commands that have further variables.
+func (h *Home) With(env ...string) *Home {
+	with := *h
+	with.env = slices.Concat(h.env, env)
+	return &with
 }

@@ -173,3 +173,18 @@ func (n *Node) counter(file, label string) (count int64) {
 	Must(n.t, err)
 	return count
 }
+
+// Await waits until a node that was launched is ready.
+func (n *Node) Await() *Node {
+	n.t.Helper()
+	return n.await()
+}
+
+// Output returns all that the node has printed and logged.
+func (n *Node) Output() string { return n.read("stdout") + n.Log() }
+
+// Start runs any command that serves, and waits until it is ready.
+func (h *Home) Start(args ...string) *Node {
+	h.t.Helper()
+	return h.start(args).await()
+}

@@ -65,7 +65,7 @@ func WebDAVDigest(t testing.TB) *Server {
 
 func apache(t testing.TB, authType string, userLine func(username, password string) string) *Server {
 	t.Helper()
-	apache2, dir := program(t, "apache2", "apache2"), plainTempDir(t)
+	apache2, dir := program(t, "apache2", "apache2"), plainTempDir(t, "")
 	// Started by root, Apache works as www-data.
 	must(t, os.Chmod(dir, 0o755))
 	for _, name := range []string{"data", "run"} {

@@ -33,7 +33,11 @@ func StartPostgres(t testing.TB, settings ...string) *Postgres {
 	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/postgres") // The pattern is well formed.
 	found = append([]string{"postgres"}, found...)
 	p := &Postgres{Server: newServer(t), programs: filepath.Dir(program(t, found[len(found)-1], "postgresql"))}
-	dir := plainTempDir(t)
+	in := ""
+	if _, isTest := t.(*testing.T); isTest {
+		in = Scratch()
+	}
+	dir := plainTempDir(t, in)
 	p.data, p.URL = filepath.Join(dir, "data"), fmt.Sprintf("postgres://test:%s@%s/postgres?sslmode=disable", PostgresPassword, p.Addr)
 	if os.Getuid() == 0 {
 		var err error

@@ -1,5 +1,5 @@
-// Package testserver starts real S3, GCS, WebDAV, SFTP and PostgreSQL servers on loopback
-// for tests. Each ends with its test, even one that is killed.
+// Package testserver starts WebDAV, SFTP and PostgreSQL servers, and fakes of S3 and GCS,
+// on loopback for tests. Each ends with its test, even one that is killed.
 package testserver
 
 import (
@@ -150,9 +150,9 @@ func writeFile(t testing.TB, dir, name, content string, mode fs.FileMode) string
 
 // plainTempDir is t.TempDir without the test's name, whose punctuation
 // configuration files and URLs would have to escape.
-func plainTempDir(t testing.TB) string {
+func plainTempDir(t testing.TB, in string) string {
 	t.Helper()
-	dir, err := os.MkdirTemp("", "testserver-")
+	dir, err := os.MkdirTemp(in, "testserver-")
 	must(t, err)
 	t.Cleanup(func() {
 		if err := os.RemoveAll(dir); err != nil {

@@ -43,7 +43,7 @@ LogLevel ERROR
 // the test under -short.
 func SFTP(t testing.TB) *Server {
 	t.Helper()
-	sshd, dir := program(t, "sshd", "openssh-server"), plainTempDir(t)
+	sshd, dir := program(t, "sshd", "openssh-server"), plainTempDir(t, "")
 	if os.Geteuid() == 0 {
 		must(t, os.MkdirAll("/run/sshd", 0o755)) // Run by root, sshd insists on it.
 	}

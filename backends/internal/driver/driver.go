@@ -1,5 +1,5 @@
-// Package driver holds what the drivers share: argument checks, the layout of
-// a tree of folders, and readers that report progress.
+// Package driver holds what the drivers share: argument checks, the reading of
+// settings, the layout of a tree of folders, and readers that report progress.
 package driver
 
 import (

@@ -13,7 +13,7 @@ func (a *server) addAgreements(add func(needs need, line, summary string, handle
 		inner := add
 		add = func(needs need, line, summary string, handler answer) {
 			handler.HandlerFunc = func(w http.ResponseWriter, _ *http.Request) {
-				fail(w, refuse(http.StatusNotImplemented, "this node cannot make agreements"))
+				fail(w, api.Refuse(http.StatusNotImplemented, "this node cannot make agreements"))
 			}
 			inner(needs, line, summary, handler)
 		}

@@ -22,7 +22,7 @@ func (a *server) bench() answer {
 			return replica.Measurement{}, p.err
 		}
 		if !running.TryLock() {
-			return replica.Measurement{}, refuse(http.StatusConflict, "another bench is running, or removing its test blobs; wait for it")
+			return replica.Measurement{}, api.Refuse(http.StatusConflict, "another bench is running, or removing its test blobs; wait for it")
 		}
 		defer running.Unlock()
 		return a.Store.MeasureBackends(r.Context(), size)

@@ -73,7 +73,7 @@ func (a *server) versions(r *http.Request) (list []version, _ error) {
 func (a *server) restore(r *http.Request) (api.File, error) {
 	ref := paramsOf(r).ref()
 	if ref.Version == "" {
-		return api.File{}, refuse(http.StatusBadRequest, "name the version to restore")
+		return api.File{}, api.Refuse(http.StatusBadRequest, "name the version to restore")
 	}
 	matches, _, err := a.resolve(r.Context(), ref)
 	if err != nil {
@@ -85,7 +85,7 @@ func (a *server) restore(r *http.Request) (api.File, error) {
 func (m match) restore(ctx context.Context) (api.File, error) {
 	keepsLatest := func(*safe.Object) error {
 		if m.in.Settings().Versioning != safe.VersioningEnabled {
-			return refuse(http.StatusConflict, "the safe %q keeps no versions just now, so the latest would be lost; switch them on first", m.in.Name())
+			return api.Refuse(http.StatusConflict, "the safe %q keeps no versions just now, so the latest would be lost; switch them on first", m.in.Name())
 		}
 		return nil
 	}

@@ -51,7 +51,7 @@ func (a *server) plan(r *http.Request) (api.Explanation, error) {
 	}
 	in, err := a.Store.Safe(p.Get("safe"))
 	if err == nil && in.Joined() {
-		return api.Explanation{}, refuse(http.StatusConflict, "your policies do not apply in the joined safe %q; `p2cstore stat` shows how a file lies there", in.Name())
+		return api.Explanation{}, api.Refuse(http.StatusConflict, "your policies do not apply in the joined safe %q; `p2cstore stat` shows how a file lies there", in.Name())
 	}
 	if err == nil && !p.Has("size") {
 		if object, err := in.Stat(r.Context(), p.Get("name"), ""); err == nil {

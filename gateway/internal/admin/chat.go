@@ -18,7 +18,7 @@ const chatWait = time.Second
 func (a *server) readChat(ctx context.Context, room *safe.Safe, p *params) (t api.Transcript, err error) {
 	switch after, before := p.Get("after"), p.Get("before"); {
 	case after != "" && before != "":
-		return t, refuse(http.StatusBadRequest, "give either after or before")
+		return t, api.Refuse(http.StatusBadRequest, "give either after or before")
 	case before != "":
 		t, err = chat.Before(ctx, room, before)
 	case after == "":
@@ -35,7 +35,7 @@ func (a *server) readChat(ctx context.Context, room *safe.Safe, p *params) (t ap
 		}
 	}
 	if errors.Is(err, chat.ErrBadPosition) {
-		return t, refuse(http.StatusBadRequest, "%v", err)
+		return t, api.Refuse(http.StatusBadRequest, "%v", err)
 	}
 	return t, errors.Join(err, p.err)
 }
@@ -46,12 +46,12 @@ func (a *server) say(r *http.Request, draft api.Draft) (api.Message, error) {
 		return api.Message{}, err
 	}
 	if a.Chat.Key == nil {
-		return api.Message{}, refuse(http.StatusNotImplemented, "this gateway has no key to sign messages with")
+		return api.Message{}, api.Refuse(http.StatusNotImplemented, "this gateway has no key to sign messages with")
 	}
 	speaker := chat.Speaker{Key: a.Chat.Key, Now: time.Now, Attributes: safe.Attributes{Owner: keys.Root}}
 	message, err := speaker.Say(r.Context(), room, draft)
 	if errors.Is(err, chat.ErrInvalid) {
-		return api.Message{}, refuse(http.StatusBadRequest, "%v", err)
+		return api.Message{}, api.Refuse(http.StatusBadRequest, "%v", err)
 	} else if err != nil {
 		return api.Message{}, err
 	}

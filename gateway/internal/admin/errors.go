@@ -2,7 +2,6 @@ package admin
 
 import (
 	"errors"
-	"fmt"
 	"net/http"
 
 	"github.com/p2cstore/p2cstore/backends"
@@ -13,10 +12,6 @@ import (
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
-
-func refuse(status int, format string, args ...any) error {
-	return &api.Error{Status: status, Message: fmt.Sprintf(format, args...)}
-}
 
 // explain gives an error its status and, where there is one, the next step.
 func explain(err error) *api.Error {

@@ -76,7 +76,7 @@ func (w *watch) follow() (_ <-chan Event, stop func()) {
 func (a *server) events(w http.ResponseWriter, r *http.Request) {
 	events, stop := a.watch.follow()
 	if events == nil {
-		fail(w, refuse(http.StatusServiceUnavailable, "%d event streams are open already, which is the limit", maxFollowers))
+		fail(w, api.Refuse(http.StatusServiceUnavailable, "%d event streams are open already, which is the limit", maxFollowers))
 		return
 	}
 	defer stop()

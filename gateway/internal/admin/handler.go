@@ -100,7 +100,7 @@ func (h *Handler) Run(ctx context.Context) {
 func (h *Handler) Announce(text string) { h.server.watch.publish(Event{Kind: eventConfig, Text: text}) }
 
 func noRoute(w http.ResponseWriter, _ *http.Request) {
-	fail(w, refuse(http.StatusNotFound, "there is no such route; %s/openapi.yaml lists them", api.Root))
+	fail(w, api.Refuse(http.StatusNotFound, "there is no such route; %s/openapi.yaml lists them", api.Root))
 }
 
 // Healthz answers 200, to say that the process is serving.

@@ -31,7 +31,7 @@ func (a *server) importObject(r *http.Request) (api.File, error) {
 	var given api.Import
 	text, err := base64.StdEncoding.DecodeString(r.Header.Get(api.ImportHeader))
 	if err != nil || json.Unmarshal(text, &given) != nil || given.From == "" || given.Size < 0 {
-		return api.File{}, refuse(http.StatusBadRequest, "the header %s must be base64 of a JSON object with from and size", api.ImportHeader)
+		return api.File{}, api.Refuse(http.StatusBadRequest, "the header %s must be base64 of a JSON object with from and size", api.ImportHeader)
 	}
 	in, err := a.safeToFill(ctx, p.Get("safe"))
 	if err != nil {
@@ -42,13 +42,13 @@ func (a *server) importObject(r *http.Request) (api.File, error) {
 	}}
 	options.Finish = func(object *safe.Object) error {
 		if r.Trailer.Get(api.HashTrailer) != hex.EncodeToString(object.SHA256) {
-			return refuse(http.StatusUnprocessableEntity, "the body does not have the SHA-256 in its trailer %s, and was not stored", api.HashTrailer)
+			return api.Refuse(http.StatusUnprocessableEntity, "the body does not have the SHA-256 in its trailer %s, and was not stored", api.HashTrailer)
 		}
 		return nil
 	}
 	options.If = func(now *safe.Object) error {
 		if now != nil && (now.ImportedFrom == "" || now.ImportedFrom != p.Get("replaces")) {
-			return refuse(http.StatusConflict, "%q was written here meanwhile, and is kept", now.Name)
+			return api.Refuse(http.StatusConflict, "%q was written here meanwhile, and is kept", now.Name)
 		}
 		return nil
 	}

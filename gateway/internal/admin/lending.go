@@ -10,7 +10,7 @@ func (a *server) withLender(respond func(api.Lender, *http.Request) (api.Lending
 	return reply(func(r *http.Request) (api.Lending, error) {
 		lender, ok := a.Node.(api.Lender)
 		if !ok {
-			return api.Lending{}, refuse(http.StatusNotImplemented, "this node cannot lend space")
+			return api.Lending{}, api.Refuse(http.StatusNotImplemented, "this node cannot lend space")
 		}
 		return respond(lender, r)
 	})

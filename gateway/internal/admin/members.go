@@ -49,7 +49,7 @@ func (a *server) access(ctx context.Context, in *safe.Safe, p *params) (result a
 	}
 	result.Access, err = in.Access(ctx, id, safe.AccessOptions{Credentials: func(m safe.Mirror) (credentials []byte, _ error) {
 		shown := api.AccessMirror{Name: m.Name, Kind: m.Kind, Location: m.Location}
-		if (!bare || m.Kind == "peer") && a.Sharing.PassOn != nil { // A peer has only addresses.
+		if (!bare || m.Kind == replica.KindPeer) && a.Sharing.PassOn != nil { // A peer has only addresses.
 			credentials, shown.Credentials = a.Sharing.PassOn(in, m)
 		}
 		result.Mirrors = append(result.Mirrors, shown)
@@ -67,7 +67,7 @@ func (a *server) join(r *http.Request) (api.SafeDetails, error) {
 	in, err := a.Store.Join(r.Context(), string(text), safe.JoinOptions{Name: paramsOf(r).Get("name")})
 	switch {
 	case in == nil && errors.Is(err, replica.ErrUnavailable):
-		return api.SafeDetails{}, refuse(http.StatusServiceUnavailable, "%v\nNothing was joined. If a mirror has another path or other credentials here, "+
+		return api.SafeDetails{}, api.Refuse(http.StatusServiceUnavailable, "%v\nNothing was joined. If a mirror has another path or other credentials here, "+
 			"give them in a [[mirror]] table of config.toml, and restart a gateway that is running.", err)
 	case err != nil:
 		return api.SafeDetails{}, err

@@ -65,12 +65,12 @@ func (m *meters) Collect(metrics chan<- prometheus.Metric) {
 		out.with("state", state).gauge("segments", "Live segments.", float64(segments))
 	}
 	out.gauge("tolerance", "Failure domains that may still be lost.", float64(status.Tolerance))
-	out.gauge("problems", "Faults of the logs that status reports.", float64(len(status.Problems)))
+	out.gauge("problems", "Problems that status reports that status reports.", float64(len(status.Problems)))
 	out.gauge("safes", "Safes.", float64(status.Safes))
 	out.flag("writable", "Whether every policy accepts writes.",
 		status.ReadOnly == "" && !slices.ContainsFunc(status.Policies, func(p replica.Plan) bool { return !p.Writable }))
 	out.flag("recovery_key_saved", "Whether the recovery key is marked as copied elsewhere.", status.KeySaved)
-	out.counter("repaired_segments_total", "Segments that repair has worked on.", status.Mended)
+	out.counter("repaired_segments_total", "Segments that repair has worked on.", status.RepairedSegments)
 	if lending := status.Lending; lending != nil {
 		out.gauge("lending_used_bytes", "Space that peers use here.", float64(lending.UsedBytes))
 		out.gauge("lending_limit_bytes", "Space that is offered to peers.", float64(lending.LimitBytes))

@@ -36,7 +36,7 @@ func (a *server) pointName(sign func(*names.Book, context.Context, string, strin
 			return api.Name{}, err
 		}
 		if public, err := a.library.IsPublished(ctx, node); !public {
-			return api.Name{}, cmp.Or(err, refuse(http.StatusConflict, "%q is not published; run `p2cstore publish` on it first", p.Get("ref")))
+			return api.Name{}, cmp.Or(err, api.Refuse(http.StatusConflict, "%q is not published; run `p2cstore publish` on it first", p.Get("ref")))
 		}
 		return a.describeName(sign(a.Names, ctx, p.Get("name"), node.Path()))
 	}

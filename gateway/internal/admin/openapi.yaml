@@ -294,7 +294,7 @@ paths:
       operationId: post_passes
       summary: Make a URL for one download or event stream, which needs no header
       parameters: [{$ref: '#/components/parameters/target'}]
-      responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/Link'}}}}, default: {$ref: '#/components/responses/Refusal'}}
+      responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/SecretURL'}}}}, default: {$ref: '#/components/responses/Refusal'}}
   /peers:
     delete:
       operationId: delete_peers
@@ -347,7 +347,7 @@ paths:
     delete:
       operationId: delete_references
       summary: End a reference
-      parameters: [{$ref: '#/components/parameters/name'}]
+      parameters: [{$ref: '#/components/parameters/id'}]
       responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/Done'}}}}, default: {$ref: '#/components/responses/Refusal'}}
     get:
       operationId: get_references
@@ -450,7 +450,7 @@ paths:
     post:
       operationId: post_session_link
       summary: Make a link that logs in to the console once, within five minutes
-      responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/Link'}}}}, default: {$ref: '#/components/responses/Refusal'}}
+      responses: {"200": {description: Done, content: {application/json: {schema: {$ref: '#/components/schemas/SecretURL'}}}}, default: {$ref: '#/components/responses/Refusal'}}
   /stat:
     get:
       operationId: get_stat
@@ -569,7 +569,7 @@ components:
     id:
       name: id
       in: query
-      description: A link's id, in place of ref.
+      description: A reference's id; or a link's, in place of ref.
       schema: {type: [string]}
     max_age:
       name: max_age
@@ -589,7 +589,7 @@ components:
     name:
       name: name
       in: query
-      description: The name of the file, key, backend, reference or mutable name.
+      description: The name of the file, key, backend or mutable name.
       schema: {type: [string]}
     no_credentials:
       name: no_credentials
@@ -1038,11 +1038,6 @@ components:
         limit_bytes: {type: [integer]}
         upload_limit: {type: [integer]}
         used_bytes: {type: [integer]}
-    Link:
-      type: [object]
-      required: [url]
-      properties:
-        url: {type: [string]}
     LinkReport:
       type: [object]
       required: [untold, warnings]
@@ -1323,6 +1318,11 @@ components:
       properties:
         created: {type: [string], format: date-time}
         name: {type: [string]}
+    SecretURL:
+      type: [object]
+      required: [url]
+      properties:
+        url: {type: [string]}
     SegmentReport:
       type: [object]
       required: [id, size, state, tolerance, layouts]
@@ -1376,24 +1376,24 @@ components:
         warnings: {type: [array], items: {type: [string]}}
     Status:
       type: [object]
-      required: [segments, backends, policies, safes, tolerance, lost_objects, gateways, mended, found, read_only, problems, notices, owner, lend_only, free_bytes, on_one_disk, key_saved, warnings]
+      required: [segments, backends, policies, safes, tolerance, lost_objects, gateways, repaired_segments, found, read_only, problems, notices, owner, lend_only, free_bytes, on_one_disk, recovery_key_saved, warnings]
       properties:
         backends: {type: [array], items: {$ref: '#/components/schemas/BackendStatus'}}
         found: {type: [boolean]}
         free_bytes: {type: [integer]}
         gateways: {type: [integer]}
         index: {$ref: '#/components/schemas/Index'}
-        key_saved: {type: [boolean]}
         lend_only: {type: [boolean]}
         lending: {$ref: '#/components/schemas/Lending'}
         lost_objects: {type: [array], items: {type: [string]}}
-        mended: {type: [integer]}
         notices: {type: [array], items: {type: [string]}}
         on_one_disk: {type: [boolean]}
         owner: {type: [string]}
         policies: {type: [array], items: {$ref: '#/components/schemas/Plan'}}
         problems: {type: [array], items: {type: [string]}}
         read_only: {type: [string]}
+        recovery_key_saved: {type: [boolean]}
+        repaired_segments: {type: [integer]}
         safes: {type: [integer]}
         segments: {$ref: '#/components/schemas/Health'}
         tolerance: {type: [integer]}

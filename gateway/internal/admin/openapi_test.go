@@ -103,12 +103,12 @@ folders boolean: Fold the names that have a slash after the prefix.
 force boolean: Give up the shards that the peer still holds.
 full boolean: Read every byte.
 grace string: How long data must have been unreferenced, such as 24h.
-id string: A link's id, in place of ref.
+id string: A reference's id; or a link's, in place of ref.
 max_age string: How long versions are kept, such as 720h.
 max_size integer: Bytes that the safe may hold.
 repair_budget integer: Bytes that the repair agent may keep on stand-ins.
 member string: An owner's id.
-name string: The name of the file, key, backend, reference or mutable name.
+name string: The name of the file, key, backend or mutable name.
 no_credentials boolean: Leave the backends' credentials out.
 no_previews boolean: Make no previews of images.
 node_only boolean: Leave the owner's other nodes admitted.

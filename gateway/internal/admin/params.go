@@ -9,8 +9,8 @@ import (
 	"github.com/p2cstore/p2cstore/internal/api"
 )
 
-// params reads a request's query, and keeps the first mistake in it. Every
-// argument travels there, so that names reach the store byte for byte.
+// params reads a request's query, and keeps the first mistake in it. Names
+// travel there, so that they reach the store byte for byte.
 type params struct {
 	url.Values
 	err error
@@ -20,7 +20,7 @@ func paramsOf(r *http.Request) *params { return &params{Values: r.URL.Query()} }
 
 func (p *params) reject(name, want string) {
 	if p.err == nil {
-		p.err = refuse(http.StatusBadRequest, "%s is %q, but must be %s", name, p.Get(name), want)
+		p.err = api.Refuse(http.StatusBadRequest, "%s is %q, but must be %s", name, p.Get(name), want)
 	}
 }
 

@@ -111,9 +111,9 @@ func (a *server) references(r *http.Request) (list []api.Reference, _ error) {
 }
 
 func (a *server) revoke(r *http.Request) (done, error) {
-	err := a.library.Revoke(r.Context(), paramsOf(r).Get("name"))
+	err := a.library.Revoke(r.Context(), paramsOf(r).Get("id"))
 	if errors.Is(err, content.ErrNotFound) {
-		err = refuse(http.StatusNotFound, "there is no such reference; `p2cstore ref ls` shows those that are live")
+		err = api.Refuse(http.StatusNotFound, "there is no such reference; `p2cstore ref ls` shows those that are live")
 	}
 	return done{}, err
 }

@@ -18,14 +18,6 @@ import (
 	"github.com/p2cstore/p2cstore/safe"
 )
 
-func (a *server) safes(*http.Request) ([]api.SafeInfo, error) {
-	var list []api.SafeInfo
-	for _, in := range a.Store.Safes() {
-		list = append(list, api.SafeInfo{Name: in.Name(), Created: in.Created()})
-	}
-	return list, nil
-}
-
 func (a *server) stat(r *http.Request) (api.Details, error) {
 	matches, _, err := a.resolve(r.Context(), paramsOf(r).ref())
 	if err != nil {
@@ -51,7 +43,7 @@ func (a *server) preview(w http.ResponseWriter, r *http.Request) {
 	var small []byte
 	err := a.withCopy(r.Context(), paramsOf(r).ref(), func(found match) (err error) {
 		if small, err = found.preview(r.Context()); err == nil && len(small) == 0 {
-			err = refuse(http.StatusNotFound, "it has no preview; a JPEG, PNG or GIF gets one when it is added to a safe for which `p2cstore safe info` says so")
+			err = api.Refuse(http.StatusNotFound, "it has no preview; a JPEG, PNG or GIF gets one when it is added to a safe for which `p2cstore safe info` says so")
 		}
 		file = found.file()
 		return err

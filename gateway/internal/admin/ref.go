@@ -16,7 +16,7 @@ import (
 )
 
 func notARef(text string) error {
-	return refuse(http.StatusBadRequest,
+	return api.Refuse(http.StatusBadRequest,
 		"%.200q is neither a SHA-256 (64 hex digits), a CID, OWNER/HASH nor SAFE/NAME; `p2cstore ls SAFE` shows names and hashes", text)
 }
 
@@ -49,7 +49,7 @@ func (m match) copy() content.Copy { return content.Copy{In: m.in, Object: m.obj
 // folder by its content, which need not be stored any more.
 func (a *server) locate(ctx context.Context, ref api.Ref) (*match, content.Node, error) {
 	if strings.HasPrefix(ref.Text, "magnet:") {
-		return nil, content.Node{}, refuse(http.StatusBadRequest, "only `get`, `read` and `unshare` take a link; give a hash or SAFE/NAME")
+		return nil, content.Node{}, api.Refuse(http.StatusBadRequest, "only `get`, `read` and `unshare` take a link; give a hash or SAFE/NAME")
 	}
 	text := strings.TrimPrefix(ref.Text, "s3://")
 	first, rest, isPath := strings.Cut(text, "/")
@@ -65,17 +65,17 @@ func (a *server) locate(ctx context.Context, ref api.Ref) (*match, content.Node,
 	}
 	switch {
 	case ok && ref.Version != "":
-		return nil, content.Node{}, refuse(http.StatusBadRequest, "a version goes with SAFE/NAME, and not with a hash")
+		return nil, content.Node{}, api.Refuse(http.StatusBadRequest, "a version goes with SAFE/NAME, and not with a hash")
 	case ok:
 		node, err := a.library.Resolve(ctx, path)
 		if errors.Is(err, content.ErrNotFound) {
-			err = refuse(http.StatusNotFound, "nothing is known as %q; a file gets its IPFS CIDs from `p2cstore publish` or /api/v0/add", ref.Text)
+			err = api.Refuse(http.StatusNotFound, "nothing is known as %q; a file gets its IPFS CIDs from `p2cstore publish` or /api/v0/add", ref.Text)
 		}
 		return nil, node, err
 	case !isPath:
 		return nil, content.Node{}, notARef(text)
 	case ref.Safe != "" && ref.Safe != first:
-		return nil, content.Node{}, refuse(http.StatusBadRequest, "%q is not in the safe %q; leave out --safe", ref.Text, ref.Safe)
+		return nil, content.Node{}, api.Refuse(http.StatusBadRequest, "%q is not in the safe %q; leave out --safe", ref.Text, ref.Safe)
 	}
 	found, err := a.byName(ctx, first, rest, ref.Version)
 	return &found, content.Node{}, err
@@ -90,7 +90,7 @@ func (a *server) resolve(ctx context.Context, ref api.Ref) (matches []match, sum
 	case named != nil:
 		return []match{*named}, nil, nil
 	case node.IsFolder():
-		return nil, nil, refuse(http.StatusBadRequest, "%q is a folder; name a file in it, as CID/NAME", ref.Text)
+		return nil, nil, api.Refuse(http.StatusBadRequest, "%q is a folder; name a file in it, as CID/NAME", ref.Text)
 	}
 	matches, err = a.byHash(ctx, ref.Safe, node.File[:])
 	return matches, node.File[:], err
@@ -99,7 +99,7 @@ func (a *server) resolve(ctx context.Context, ref api.Ref) (matches []match, sum
 func (a *server) safe(name string) (*safe.Safe, error) {
 	in, err := a.Store.Safe(name)
 	if errors.Is(err, safe.ErrNoSafe) {
-		return nil, refuse(http.StatusNotFound, "there is no safe %q; `p2cstore ls` shows the safes", name)
+		return nil, api.Refuse(http.StatusNotFound, "there is no safe %q; `p2cstore ls` shows the safes", name)
 	}
 	return in, err
 }
@@ -108,7 +108,7 @@ func (a *server) byName(ctx context.Context, safeName, name, version string) (ma
 	in, err := a.safe(safeName)
 	if err != nil {
 		if _, isHash := address.ParseHash(name); isHash {
-			err = refuse(http.StatusNotFound, "%q is neither a safe nor this home's owner; `p2cstore id` shows the owner", safeName)
+			err = api.Refuse(http.StatusNotFound, "%q is neither a safe nor this home's owner; `p2cstore id` shows the owner", safeName)
 		}
 		return match{}, err
 	}
@@ -117,7 +117,7 @@ func (a *server) byName(ctx context.Context, safeName, name, version string) (ma
 		return match{}, err
 	}
 	if object == nil {
-		return match{}, refuse(http.StatusNotFound, "there is no file %q; `p2cstore ls %s` shows what is there", safeName+"/"+name, safeName)
+		return match{}, api.Refuse(http.StatusNotFound, "there is no file %q; `p2cstore ls %s` shows what is there", safeName+"/"+name, safeName)
 	}
 	return match{in: in, object: *object}, nil
 }
@@ -153,7 +153,7 @@ func (a *server) byHash(ctx context.Context, only string, sum []byte) ([]match, 
 		}
 	}
 	if len(matches) == 0 {
-		return nil, refuse(http.StatusNotFound, "no file%s has the hash %x; `p2cstore ls SAFE` shows names and hashes", where, sum)
+		return nil, api.Refuse(http.StatusNotFound, "no file%s has the hash %x; `p2cstore ls SAFE` shows names and hashes", where, sum)
 	}
 	// Another member's hash is only its word, so this owner's copies come first.
 	var own, others []match
@@ -188,7 +188,7 @@ func unchanged(name string, seen, now *safe.Object) error {
 		bytes.Equal(seen.SHA256, now.SHA256) && seen.Expires.Equal(now.Expires) {
 		return nil
 	}
-	return refuse(http.StatusConflict, "%q was changed by someone else meanwhile; try again", name)
+	return api.Refuse(http.StatusConflict, "%q was changed by someone else meanwhile; try again", name)
 }
 
 // open reads exactly the version that was matched.

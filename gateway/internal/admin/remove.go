@@ -29,7 +29,7 @@ func (a *server) remove(r *http.Request) ([]api.File, error) {
 		return []api.File{first.file()}, err
 	}
 	if safes := distinct(matches, func(m match) string { return m.in.Name() }); len(safes) > 1 {
-		return nil, refuse(http.StatusBadRequest, "several safes have that content: %s; choose one with --safe", api.QuoteFew(safes))
+		return nil, api.Refuse(http.StatusBadRequest, "several safes have that content: %s; choose one with --safe", api.QuoteFew(safes))
 	}
 	return removeContent(ctx, matches, sum)
 }

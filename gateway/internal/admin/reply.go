@@ -35,9 +35,9 @@ func replyTo[In, Out any](respond func(*http.Request, In) (Out, error)) answer {
 		decoder := json.NewDecoder(http.MaxBytesReader(nil, r.Body, maxJSONBody))
 		decoder.DisallowUnknownFields()
 		if err := decoder.Decode(&body); err != nil {
-			return none, refuse(http.StatusBadRequest, "the body must be a JSON object of at most %d KiB: %.200v", maxJSONBody>>10, err)
+			return none, api.Refuse(http.StatusBadRequest, "the body must be a JSON object of at most %d KiB: %.200v", maxJSONBody>>10, err)
 		} else if decoder.More() {
-			return none, refuse(http.StatusBadRequest, "something follows the body's JSON object")
+			return none, api.Refuse(http.StatusBadRequest, "something follows the body's JSON object")
 		}
 		return respond(r, body)
 	})

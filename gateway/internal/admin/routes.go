@@ -109,7 +109,7 @@ func (a *server) routes() []route {
 	add(needStore, "DELETE /published"+ref, "Withdraw a published file or folder", reply(a.unpublish))
 	add(needStore, "GET /references after", "List a page of the live references", reply(a.references))
 	add(needStore, "POST /references ttl"+ref, "Make a short id that reads one file", reply(a.refer))
-	add(needStore, "DELETE /references name", "End a reference", reply(a.revoke))
+	add(needStore, "DELETE /references id", "End a reference", reply(a.revoke))
 
 	add(needStore, "GET /names after", "List a page of the mutable names", reply(a.listNames))
 	add(needStore, "GET /name name", "Get a name's record", reply(a.showName))
@@ -143,7 +143,7 @@ func (a *server) serve(route route) http.Handler {
 		switch {
 		case err != nil:
 		case a.Store == nil && route.needs == needStore:
-			err = refuse(http.StatusNotImplemented, "the node on this home only lends space; run `p2cstore serve --lend SIZE` to keep files of your own too")
+			err = api.Refuse(http.StatusNotImplemented, "the node on this home only lends space; run `p2cstore serve --lend SIZE` to keep files of your own too")
 		case a.Store != nil && route.needs <= needIndex:
 			err = a.Store.Refresh(r.Context()) // What other gateways have changed comes first.
 		}
@@ -158,11 +158,11 @@ func (a *server) serve(route route) http.Handler {
 func (r route) checkQuery(raw string) error {
 	query, err := url.ParseQuery(raw)
 	if err != nil {
-		return refuse(http.StatusBadRequest, "the query is malformed: %v", err)
+		return api.Refuse(http.StatusBadRequest, "the query is malformed: %v", err)
 	}
 	for name := range query {
 		if !slices.Contains(r.query, name) && (name != passParameter || !r.takesPass()) {
-			return refuse(http.StatusBadRequest, "%s %s has no parameter %.64q; it has %q", r.method, r.path, name, r.query)
+			return api.Refuse(http.StatusBadRequest, "%s %s has no parameter %.64q; it has %q", r.method, r.path, name, r.query)
 		}
 	}
 	return nil

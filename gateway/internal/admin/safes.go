@@ -48,7 +48,7 @@ func (p *params) checkManifest(was safe.Manifest) error {
 	wanted := was
 	p.changeManifest(&wanted)
 	if err := wanted.Check(was); p.err == nil && err != nil {
-		return refuse(http.StatusBadRequest, "%v", err)
+		return api.Refuse(http.StatusBadRequest, "%v", err)
 	}
 	return p.err
 }
@@ -125,4 +125,12 @@ func syncSafe(ctx context.Context, in *safe.Safe, p *params) (safe.SyncReport, e
 	}
 	// The lists are the safe's own, and sending them must not write to them.
 	return safe.SyncReport{Problems: slices.Clone(report.Problems), Ignored: slices.Clone(report.Ignored)}, err
+}
+
+func (a *server) safes(*http.Request) ([]api.SafeInfo, error) {
+	var list []api.SafeInfo
+	for _, in := range a.Store.Safes() {
+		list = append(list, api.SafeInfo{Name: in.Name(), Created: in.Created()})
+	}
+	return list, nil
 }

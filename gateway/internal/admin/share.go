@@ -17,7 +17,7 @@ func (a *server) share(r *http.Request) (api.Shared, error) {
 	}
 	i := slices.IndexFunc(matches, func(m match) bool { return m.object.Latest })
 	if i < 0 {
-		return api.Shared{}, refuse(http.StatusConflict, "only an older version of %q has that hash; add the file again to share it", matches[0].file().Path())
+		return api.Shared{}, api.Refuse(http.StatusConflict, "only an older version of %q has that hash; add the file again to share it", matches[0].file().Path())
 	}
 	shared := api.Shared{File: matches[i].file()}
 	shared.Link, shared.LinkReport, err = a.Links.Share(r.Context(), matches[i].in, matches[i].object.Name)

@@ -45,7 +45,7 @@ func (a *server) config(*http.Request) (api.Config, error) { return a.Steward.Co
 
 func (a *server) changeConfig(r *http.Request, patch configPatch) (api.Config, error) {
 	if len(patch) == 0 {
-		return api.Config{}, refuse(http.StatusBadRequest, "there is nothing to change; GET %s/config lists the keys", api.Root)
+		return api.Config{}, api.Refuse(http.StatusBadRequest, "there is nothing to change; GET %s/config lists the keys", api.Root)
 	}
 	config, err := a.Steward.ChangeConfig(r.Context(), patch)
 	if err == nil {

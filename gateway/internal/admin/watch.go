@@ -11,6 +11,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/gateway/internal/admin/series"
 	"github.com/p2cstore/p2cstore/internal/api"
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/replica"
 )
 
@@ -46,10 +47,8 @@ func (w *watch) run(ctx context.Context) {
 		if status, err := w.look(ctx); err == nil {
 			hook.consider(ctx, status)
 		}
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, lookEvery) {
 			return
-		case <-time.After(lookEvery):
 		}
 	}
 }
@@ -97,8 +96,8 @@ func (w *watch) compare(now time.Time, was, is api.Status) {
 			w.tell(Event{Kind: eventAudit, Backend: b.Name, Text: fmt.Sprintf("%s passed %s.", b.Name, count(passed, "check"))})
 		}
 	}
-	if is.Mended > was.Mended {
-		w.tell(Event{Kind: eventRepair, Text: "Repaired " + count(is.Mended-was.Mended, "segment") + "."})
+	if is.RepairedSegments > was.RepairedSegments {
+		w.tell(Event{Kind: eventRepair, Text: "Repaired " + count(is.RepairedSegments-was.RepairedSegments, "segment") + "."})
 	}
 	if verdict := is.Verdict(); verdict.Sentence != was.Verdict().Sentence {
 		w.tell(Event{Kind: eventHealth, Level: verdict.Level, Text: verdict.Sentence})

@@ -31,7 +31,7 @@ func (a *server) putOptions(r *http.Request) (safe.PutOptions, error) {
 	}
 	if wanted := p.Get("policy"); wanted != "" {
 		if !a.Store.HasPolicy(wanted) {
-			return options, refuse(http.StatusBadRequest, "there is no policy %q; `p2cstore status` lists the policies", wanted)
+			return options, api.Refuse(http.StatusBadRequest, "there is no policy %q; `p2cstore status` lists the policies", wanted)
 		}
 		options.StorageClass = wanted
 	}
@@ -52,7 +52,7 @@ func parseTags(pairs []string) (map[string]string, error) {
 	for _, pair := range pairs {
 		key, value, found := strings.Cut(pair, "=")
 		if !found {
-			return nil, refuse(http.StatusBadRequest, "%.80q is no tag: write KEY=VALUE", pair)
+			return nil, api.Refuse(http.StatusBadRequest, "%.80q is no tag: write KEY=VALUE", pair)
 		}
 		set.Tags = append(set.Tags, tags.Tag{Key: key, Value: value})
 	}
@@ -61,13 +61,13 @@ func parseTags(pairs []string) (map[string]string, error) {
 	}
 	byKey, err := set.Map(tags.MaxOnObject)
 	if refusal, ok := errors.AsType[*s3err.Error](err); ok {
-		return nil, refuse(http.StatusBadRequest, "bad tag: %s", refusal.Message)
+		return nil, api.Refuse(http.StatusBadRequest, "bad tag: %s", refusal.Message)
 	}
 	return byKey, err
 }
 
 func errTooManyTags() error {
-	return refuse(http.StatusBadRequest, "a file has at most %d tags", tags.MaxOnObject)
+	return api.Refuse(http.StatusBadRequest, "a file has at most %d tags", tags.MaxOnObject)
 }
 
 func (a *server) add(r *http.Request) (api.Stored, error) {
@@ -81,7 +81,7 @@ func (a *server) add(r *http.Request) (api.Stored, error) {
 		return api.Stored{}, err
 	}
 	if in.Manifest().AppendOnly && !options.Expires.IsZero() {
-		return api.Stored{}, refuse(http.StatusBadRequest, "nothing expires in the append-only safe %q; leave out --ttl", in.Name())
+		return api.Stored{}, api.Refuse(http.StatusBadRequest, "nothing expires in the append-only safe %q; leave out --ttl", in.Name())
 	}
 	w := write{in: in, name: p.Get("name")}
 	return w.run(r.Context(), r.Body, options)
@@ -103,7 +103,7 @@ func (a *server) safeToFill(ctx context.Context, name string) (*safe.Safe, error
 	}
 	// Any account may take a free name first, and could then read and delete what lands there.
 	if owner := keys.AccountOf(in.Settings().Owner); owner != keys.Root {
-		return nil, refuse(http.StatusForbidden, "the safe %q belongs to the account %q; name another with --safe", in.Name(), owner)
+		return nil, api.Refuse(http.StatusForbidden, "the safe %q belongs to the account %q; name another with --safe", in.Name(), owner)
 	}
 	return in, nil
 }
@@ -122,18 +122,18 @@ func (a *server) update(r *http.Request) (api.Stored, error) {
 		return api.Stored{}, fmt.Errorf("update removes the old version, which `p2cstore add` does not: %w", err)
 	}
 	if paths := distinct(matches, func(m match) string { return m.file().Path() }); len(paths) > 1 {
-		return api.Stored{}, refuse(http.StatusBadRequest, "several files have that content: %s; name one as SAFE/NAME", api.QuoteFew(paths))
+		return api.Stored{}, api.Refuse(http.StatusBadRequest, "several files have that content: %s; name one as SAFE/NAME", api.QuoteFew(paths))
 	}
 	old := matches[max(0, slices.IndexFunc(matches, func(m match) bool { return m.object.Latest }))]
 	if old.object.CustomerKey {
-		return api.Stored{}, refuse(http.StatusBadRequest, "%q is under a customer's key, which the new content would not be; replace it over S3", old.file().Path())
+		return api.Stored{}, api.Refuse(http.StatusBadRequest, "%q is under a customer's key, which the new content would not be; replace it over S3", old.file().Path())
 	}
 	options.Attributes = inherit(old.object.Attributes, options.Attributes)
 	w := write{in: old.in, name: old.object.Name, replaces: &old.object}
 	stored, err := w.run(ctx, r.Body, options)
 	if refusal, ok := errors.AsType[*api.Error](err); ok && refusal.Status == http.StatusConflict {
 		// Clients try again after a 409, which here would remove what the other has just written.
-		return api.Stored{}, refuse(http.StatusPreconditionFailed, "%q was changed by someone else meanwhile, and is kept", w.name)
+		return api.Stored{}, api.Refuse(http.StatusPreconditionFailed, "%q was changed by someone else meanwhile, and is kept", w.name)
 	} else if err != nil {
 		return api.Stored{}, err
 	}

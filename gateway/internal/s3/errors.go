@@ -13,7 +13,7 @@ import (
 	"github.com/p2cstore/p2cstore/safe"
 )
 
-// translations gives the S3 code for each error of the floors below; the first
+// translations gives the S3 code for each error of the packages below; the first
 // match counts. Their own text names backends, so it goes only to the log.
 var translations = []struct {
 	cause   error

@@ -138,7 +138,7 @@ func (l *Lender) admit(owner string, trusted, called bool) {
 	a := l.store.account(idOf(owner))
 	before := a.record
 	if a.Owner == "" {
-		// Blobs from before the ledger knew this owner may have been a friend's.
+		// A folder with no record may be a trusted owner's, so it gets no lease.
 		a.Owner, a.Leased = owner, a.used == 0
 	}
 	a.Leased, a.Absent = a.Leased && !trusted, 0
@@ -173,8 +173,8 @@ func (l *Lender) CountGifts(gifts []Gift) {
 	}
 }
 
-// A Statement describes one account.
-type Statement struct {
+// A AccountReport describes one account.
+type AccountReport struct {
 	// ID names the account's folder. It is empty for stray files.
 	ID, Owner                              string
 	Used, Given, Credit                    int64
@@ -189,7 +189,7 @@ type Report struct {
 	Limits          Limits
 	Allowance, Used int64
 	// Accounts has the largest first.
-	Accounts []Statement
+	Accounts []AccountReport
 }
 
 // Report describes the lender, and each account that has an owner or blobs.
@@ -200,13 +200,13 @@ func (l *Lender) Report() Report {
 	report := Report{Limits: l.limits(), Allowance: s.currentAllowance(), Used: s.used}
 	for id, a := range s.accounts {
 		if a.Owner != "" || a.used > 0 || a.Evicting {
-			report.Accounts = append(report.Accounts, Statement{
+			report.Accounts = append(report.Accounts, AccountReport{
 				ID: id, Owner: a.Owner, Used: a.used, Given: a.Given, Credit: s.credit(a),
 				Barters: a.barters, Leased: a.Leased, FailsAudits: a.FailsAudits, Evicting: a.Evicting, Absent: a.Absent, InDebt: a.InDebt,
 				Covered: a.cover.Keeps,
 			})
 		}
 	}
-	slices.SortFunc(report.Accounts, func(a, b Statement) int { return cmp.Or(cmp.Compare(b.Used, a.Used), cmp.Compare(a.ID, b.ID)) })
+	slices.SortFunc(report.Accounts, func(a, b AccountReport) int { return cmp.Or(cmp.Compare(b.Used, a.Used), cmp.Compare(a.ID, b.ID)) })
 	return report
 }

@@ -89,7 +89,7 @@ func TestUsageStaysExact(t *testing.T) {
 				case 0:
 					_ = view.Delete(t.Context(), name)
 				case 1:
-					_ = view.Receive(t.Context(), name, 9000, func() (backends.Blob, error) { return nil, errors.New("cut") })
+					_ = view.receive(t.Context(), name, 9000, func() (backends.Blob, error) { return nil, errors.New("cut") }, unguarded)
 				default:
 					_ = view.Put(t.Context(), name, backends.Blob{make([]byte, random.IntN(20_000))})
 				}

@@ -113,7 +113,7 @@ func (l *Lender) put(ctx context.Context, owner string, request wire.Request, x 
 	}
 	return l.transfer(ctx, owner, request.Size, x, func() error {
 		var body backends.Blob
-		err := l.store.View(owner).receiveIf(ctx, request.Name, request.Size, func() (_ backends.Blob, err error) {
+		err := l.store.View(owner).receive(ctx, request.Name, request.Size, func() (_ backends.Blob, err error) {
 			body, err = x.ReadBody(request.Size)
 			return body, err
 		}, func(ctx context.Context) error {

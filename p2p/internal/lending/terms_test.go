@@ -305,12 +305,12 @@ func TestEvictionOfManyBlobs(t *testing.T) {
 
 func TestEvictionWaitsForAPut(t *testing.T) {
 	w := newWorld(t)
-	w.must(w.View("owner").Receive(t.Context(), marker, 0, func() (backends.Blob, error) {
+	w.must(w.View("owner").receive(t.Context(), marker, 0, func() (backends.Blob, error) {
 		if err := w.Evict(t.Context(), idOf("owner")); !errors.Is(err, errBusy) {
 			t.Errorf("got %v", err)
 		}
 		return nil, nil
-	}))
+	}, unguarded))
 	w.wantBlobs("owner", 1)
 }
 

@@ -66,14 +66,9 @@ func (v View) locate(name string) (stored string, header int64, err error) {
 	return v.longFolder + digest(name), headerSize, nil
 }
 
-// Receive stores a blob of the given size. It calls receive for the bytes only
-// once it has room for them.
-func (v View) Receive(ctx context.Context, name string, size int64, receive func() (backends.Blob, error)) error {
-	return v.receiveIf(ctx, name, size, receive, func(context.Context) error { return nil })
-}
-
-// receiveIf asks guard last of all, when nothing else can change the name.
-func (v View) receiveIf(ctx context.Context, name string, size int64, receive func() (backends.Blob, error), guard func(context.Context) error) error {
+// receive stores a blob of the given size. It calls receive for the bytes only once it
+// has room for them, and asks guard last of all, when nothing else can change the name.
+func (v View) receive(ctx context.Context, name string, size int64, receive func() (backends.Blob, error), guard func(context.Context) error) error {
 	stored, header, err := v.locate(name)
 	if err != nil {
 		return err
@@ -88,7 +83,7 @@ func (v View) receiveIf(ctx context.Context, name string, size int64, receive fu
 
 // Put implements backends.Backend.
 func (v View) Put(ctx context.Context, name string, blob backends.Blob) error {
-	return v.Receive(ctx, name, blob.Size(), func() (backends.Blob, error) { return blob, nil })
+	return v.receive(ctx, name, blob.Size(), func() (backends.Blob, error) { return blob, nil }, unguarded)
 }
 
 // Get implements backends.Backend.
@@ -181,3 +176,5 @@ func (v View) listLong(ctx context.Context, group, prefix string, visit func(bac
 	}
 	return nil
 }
+
+func unguarded(context.Context) error { return nil }

@@ -1,4 +1,5 @@
-// Package wire encodes the storage protocol that docs/protocol.md describes.
+// Package wire encodes what docs/protocol.md describes: frames, messages,
+// certificates and peer lists.
 package wire
 
 import (

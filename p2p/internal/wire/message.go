@@ -65,7 +65,7 @@ type Reply struct {
 	Observed string `cbor:"16,keyasint,omitempty"`
 	// Work is the difficulty of the proof that would admit a refused caller.
 	Work uint8 `cbor:"17,keyasint,omitempty"`
-	// Holds is the digest of the caller's roster as the node has it. It is empty
+	// Holds is the digest of the caller's peer list as the node has it. It is empty
 	// if the node wants none.
 	Holds []byte `cbor:"18,keyasint,omitempty"`
 	// Barter says that the ticket in a join gives no trust.

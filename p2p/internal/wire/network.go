@@ -22,15 +22,15 @@ const (
 )
 
 const (
-	// MaxRoster is the most bytes in a roster, its signature included.
-	MaxRoster = MaxData
+	// MaxPeerList is the most bytes in a peer list, its signature included.
+	MaxPeerList = MaxData
 	// MaxFormer is the most ids in a succession.
 	MaxFormer = 16
 
-	rosterContext     = "p2cstore roster v1\x00"
+	peerListContext   = "p2cstore roster v1\x00"
 	successionContext = "p2cstore succession v1\x00"
 	maxMembers        = 1024
-	// maxArrayHeader is the most bytes that CBOR puts before a roster's members.
+	// maxArrayHeader is the most bytes that CBOR puts before a peer list's members.
 	maxArrayHeader = 3
 )
 
@@ -82,10 +82,10 @@ func (s Succession) Verify(c Certificate, node peer.ID) []peer.ID {
 	return former
 }
 
-// A Roster is an owner's signature, and then the list of a node's peers that it signs.
-type Roster []byte
+// A PeerList is an owner's signature, and then the list of a node's peers that it signs.
+type PeerList []byte
 
-// A Member is one entry of a Roster.
+// A Member is one entry of a PeerList.
 type Member struct {
 	_     struct{} `cbor:",toarray"`
 	Node  []byte
@@ -94,9 +94,9 @@ type Member struct {
 	Revoked bool
 }
 
-// NewRoster signs the first members, as many as fit.
-func NewRoster(owner crypto.Signer, members []Member) (Roster, error) {
-	room := MaxRoster - ed25519.SignatureSize - maxArrayHeader
+// NewPeerList signs the first members, as many as fit.
+func NewPeerList(owner crypto.Signer, members []Member) (PeerList, error) {
+	room := MaxPeerList - ed25519.SignatureSize - maxArrayHeader
 	for i, member := range members {
 		entry, _ := cbor.Marshal(member) // This type always encodes.
 		if room -= len(entry); room < 0 || i == maxMembers {
@@ -105,18 +105,18 @@ func NewRoster(owner crypto.Signer, members []Member) (Roster, error) {
 		}
 	}
 	list, _ := cbor.Marshal(members)
-	signature, err := sign(owner, rosterContext+string(list))
+	signature, err := sign(owner, peerListContext+string(list))
 	return append(signature, list...), err
 }
 
-// SignedBy reports whether c's owner made the roster.
-func (r Roster) SignedBy(c Certificate) bool {
-	return len(r) > ed25519.SignatureSize && len(r) <= MaxRoster &&
-		c.signed(rosterContext+string(r[ed25519.SignatureSize:]), r[:ed25519.SignatureSize])
+// SignedBy reports whether c's owner made the peer list.
+func (r PeerList) SignedBy(c Certificate) bool {
+	return len(r) > ed25519.SignatureSize && len(r) <= MaxPeerList &&
+		c.signed(peerListContext+string(r[ed25519.SignatureSize:]), r[:ed25519.SignatureSize])
 }
 
-// Members returns the entries that have a valid id. A malformed roster has none.
-func (r Roster) Members() []Member {
+// Members returns the entries that have a valid id. A malformed peer list has none.
+func (r PeerList) Members() []Member {
 	var members []Member
 	if len(r) < ed25519.SignatureSize || cbor.Unmarshal(r[ed25519.SignatureSize:], &members) != nil || len(members) > maxMembers {
 		return nil
@@ -127,8 +127,8 @@ func (r Roster) Members() []Member {
 	})
 }
 
-// Digest tells one roster from another.
-func (r Roster) Digest() []byte {
+// Digest tells one peer list from another.
+func (r PeerList) Digest() []byte {
 	sum := sha256.Sum256(r)
 	return sum[:16]
 }

@@ -31,26 +31,26 @@ func TestSuccession(t *testing.T) {
 	}
 }
 
-func TestLongRosterIsCutToFit(t *testing.T) {
+func TestLongPeerListIsCutToFit(t *testing.T) {
 	key, c := sampleOwner("1")
 	_, other := sampleOwner("2")
 	for _, size := range []int{1, 200} {
-		roster, err := NewRoster(key, slices.Repeat([]Member{{Node: []byte(nodeB), Addrs: []string{strings.Repeat("a", size)}}}, 5000))
-		if err != nil || !roster.SignedBy(c) || roster.SignedBy(other) || len(roster.Members()) < 300 {
-			t.Errorf("got %d bytes with %d members, %v", len(roster), len(roster.Members()), err)
+		peerList, err := NewPeerList(key, slices.Repeat([]Member{{Node: []byte(nodeB), Addrs: []string{strings.Repeat("a", size)}}}, 5000))
+		if err != nil || !peerList.SignedBy(c) || peerList.SignedBy(other) || len(peerList.Members()) < 300 {
+			t.Errorf("got %d bytes with %d members, %v", len(peerList), len(peerList.Members()), err)
 		}
 	}
 }
 
-func FuzzRoster(f *testing.F) {
+func FuzzPeerList(f *testing.F) {
 	key, c := sampleOwner("1")
-	signed, _ := NewRoster(key, []Member{{Node: []byte(nodeB), Addrs: []string{"x"}}, {Node: []byte("no id")}})
+	signed, _ := NewPeerList(key, []Member{{Node: []byte(nodeB), Addrs: []string{"x"}}, {Node: []byte("no id")}})
 	f.Add([]byte(signed))
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		if Roster(raw).SignedBy(c) != slices.Equal(raw, signed) {
+		if PeerList(raw).SignedBy(c) != slices.Equal(raw, signed) {
 			t.Error("the signature says nothing")
 		}
-		for _, member := range Roster(raw).Members() {
+		for _, member := range PeerList(raw).Members() {
 			if _, err := peer.IDFromBytes(member.Node); err != nil {
 				t.Errorf("%x passes for an id", member.Node)
 			}

@@ -49,7 +49,7 @@ func (v View) dumpPlacement(ctx context.Context, place func(record.PlacementChan
 		err = place(record.PlacementChange{Mirrors: &mirrors})
 	}
 	if err == nil {
-		err = scan(ctx, v, scanRecord[record.Pin], func(p record.Pin) error { return place(record.PlacementChange{Pin: &p}) },
+		err = scan(ctx, v, scanRecord[record.Cutoff], func(p record.Cutoff) error { return place(record.PlacementChange{Cutoff: &p}) },
 			"SELECT record FROM pins WHERE safe = ?", v.safe[:])
 	}
 	if err == nil {
@@ -71,7 +71,7 @@ func (v View) dumpPlacement(ctx context.Context, place func(record.PlacementChan
 		}
 		return place(record.PlacementChange{Content: content})
 	}
-	err = scan(ctx, v, scanPiece, func(p Piece) (err error) {
+	err = scan(ctx, v, scanContentExtent, func(p ContentExtent) (err error) {
 		if p.Position == 0 {
 			err, content = flush(), &record.Content{ID: p.Content}
 		}

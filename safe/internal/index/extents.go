@@ -11,8 +11,8 @@ import (
 // About what an extent takes in the log.
 const extentRecordSize = 48
 
-// A Piece is one extent of a content.
-type Piece struct {
+// A ContentExtent is one extent of a content.
+type ContentExtent struct {
 	Content  ID
 	Position int64 // in the content's ciphertext
 	Extent   replica.Extent
@@ -20,24 +20,24 @@ type Piece struct {
 
 const selectPiece = "SELECT content, position, segment, start, length FROM extents "
 
-func scanPiece(rows *sql.Rows) (p Piece, err error) {
+func scanContentExtent(rows *sql.Rows) (p ContentExtent, err error) {
 	err = rows.Scan(into(&p.Content), &p.Position, into(&p.Extent.Segment), &p.Extent.Offset, &p.Extent.Length)
 	return p, err
 }
 
-// Pieces returns those that overlap a range of a content's ciphertext.
-func (v View) Pieces(ctx context.Context, content ID, from, to int64) ([]Piece, error) {
+// ContentExtents returns those that overlap a range of a content's ciphertext.
+func (v View) ContentExtents(ctx context.Context, content ID, from, to int64) ([]ContentExtent, error) {
 	if from == 0 {
-		return all(ctx, v.conn, scanPiece, selectPiece+"WHERE safe = ? AND content = ? AND position < ? ORDER BY position", v.safe[:], content[:], to)
+		return all(ctx, v.conn, scanContentExtent, selectPiece+"WHERE safe = ? AND content = ? AND position < ? ORDER BY position", v.safe[:], content[:], to)
 	}
-	return all(ctx, v.conn, scanPiece, selectPiece+`WHERE safe = ?1 AND content = ?2 AND position < ?4 AND position >=
+	return all(ctx, v.conn, scanContentExtent, selectPiece+`WHERE safe = ?1 AND content = ?2 AND position < ?4 AND position >=
 		(SELECT max(position) FROM extents WHERE safe = ?1 AND content = ?2 AND position <= ?3) ORDER BY position`,
 		v.safe[:], content[:], from, to)
 }
 
-// PiecesIn returns those that lie in a segment.
-func (v View) PiecesIn(ctx context.Context, segment ID) ([]Piece, error) {
-	return all(ctx, v.conn, scanPiece, selectPiece+"INDEXED BY extents_by_segment WHERE safe = ? AND segment = ? ORDER BY start", v.safe[:], segment[:])
+// ContentExtentsIn returns those that lie in a segment.
+func (v View) ContentExtentsIn(ctx context.Context, segment ID) ([]ContentExtent, error) {
+	return all(ctx, v.conn, scanContentExtent, selectPiece+"INDEXED BY extents_by_segment WHERE safe = ? AND segment = ? ORDER BY start", v.safe[:], segment[:])
 }
 
 // HasContent says whether a content is live.
@@ -64,7 +64,7 @@ func (tx *Tx) putContent(ctx context.Context, c record.Content) error {
 
 func (tx *Tx) dropContent(ctx context.Context, content ID) error {
 	const whole = 1<<63 - 1
-	pieces, err := tx.Pieces(ctx, content, 0, whole)
+	pieces, err := tx.ContentExtents(ctx, content, 0, whole)
 	if err != nil || len(pieces) == 0 {
 		return err
 	}

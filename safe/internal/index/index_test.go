@@ -99,7 +99,7 @@ func exercise(t *testing.T, db *DB) (tx *Tx, queries []string) {
 		tx.ScanUploads(ctx, Span{To: "z", After: &id}, nil),
 		failure(tx.Latest(ctx, "a")), failure(tx.NullVersion(ctx, "a")), failure(tx.WithHash(ctx, id[:], 1)),
 		failure(tx.Expired(ctx, time.Now(), 1)), failure(tx.IdleUploads(ctx, time.Now(), 1)), failure(tx.Parts(ctx, id, 0, 1)),
-		failure(tx.Pieces(ctx, id, 1, 2)), failure(tx.PiecesIn(ctx, id)), failure(tx.Refs(ctx, id, 1)),
+		failure(tx.ContentExtents(ctx, id, 1, 2)), failure(tx.ContentExtentsIn(ctx, id)), failure(tx.Refs(ctx, id, 1)),
 		failure(tx.Dead(ctx, Segment{}, 1)), failure(tx.Sparse(ctx, 50, 0, 1)), failure(tx.HasVersions(ctx)), failure(tx.HasVersion(ctx, key)),
 		tx.applyNames(ctx, firsts), failure(tx.NullVersions(ctx, "a")), failure(tx.Usable(ctx, id)), failure(tx.HasContent(ctx, id)),
 		tx.putTombstone(ctx, key), tx.dropTombstone(ctx, key),

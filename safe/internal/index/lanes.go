@@ -145,17 +145,6 @@ func eachKey(next func(after record.Key) ([]record.Key, error), do func(record.K
 	}
 }
 
-// Roster returns the sealed events of the safe's membership.
-func (v View) Roster(ctx context.Context) ([][]byte, error) {
-	return all(ctx, v.conn, scanValue[[]byte], "SELECT event FROM roster WHERE safe = ?", v.safe[:])
-}
-
-// AddToRoster keeps a sealed event. Wipe leaves it.
-func (tx *Tx) AddToRoster(ctx context.Context, hash [32]byte, event []byte) error {
-	tx.revised = true
-	return tx.exec(ctx, "INSERT INTO roster VALUES (?, ?, ?) ON CONFLICT DO NOTHING", tx.safe[:], hash[:], event)
-}
-
 // Forget drops what Wipe leaves of a safe that was erased.
 func (tx *Tx) Forget(ctx context.Context) error {
 	for _, query := range []string{"DELETE FROM roster WHERE safe = ?", "DELETE FROM tombstones WHERE safe = ?"} {

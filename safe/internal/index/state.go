@@ -2,7 +2,6 @@ package index
 
 import (
 	"context"
-	"database/sql"
 
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
@@ -64,59 +63,7 @@ func (tx *Tx) changeSettings(ctx context.Context, change func(*Settings)) error 
 	return Save(ctx, tx, keySettings, tx.settings)
 }
 
-// Notes returns all of the safe's notes.
-func (v View) Notes(ctx context.Context) ([]record.Note, error) {
-	return all(ctx, v.conn, scanRecord[record.Note], "SELECT record FROM notes WHERE safe = ?", v.safe[:])
-}
-
-// Note returns one note, with an empty value if there is none.
-func (v View) Note(ctx context.Context, kind, name string) (record.Note, error) {
-	note, err := one(ctx, v.conn, scanRecord[record.Note], "SELECT record FROM notes WHERE safe = ? AND kind = ? AND name = ?",
-		v.safe[:], blob(kind), blob(name))
-	return note, ignoreNone(err)
-}
-
-func (tx *Tx) putNote(ctx context.Context, note record.Note) error {
-	tx.revised = true
-	size, err := one(ctx, tx.conn, scanValue[int64], "DELETE FROM notes WHERE safe = ? AND kind = ? AND name = ? RETURNING length(record)",
-		tx.safe[:], blob(note.Kind), blob(note.Name))
-	if tx.Obsolete += size; ignoreNone(err) != nil || len(note.Value) == 0 {
-		return ignoreNone(err)
-	}
-	return tx.exec(ctx, "INSERT INTO notes VALUES (?, ?, ?, ?)", tx.safe[:], blob(note.Kind), blob(note.Name), encode(tx, note))
-}
-
-// Pins returns where the lane's former writers were stopped.
-func (v View) Pins(ctx context.Context) ([]record.Pin, error) {
-	return all(ctx, v.conn, scanRecord[record.Pin], "SELECT record FROM pins WHERE safe = ?", v.safe[:])
-}
-
-// A LogBlob is one of the blobs that make up a log.
-type LogBlob struct {
-	Name string
-	Size int64
-}
-
-// LogBlobs returns the blobs that make up the log.
-func (v View) LogBlobs(ctx context.Context) ([]LogBlob, error) {
-	return all(ctx, v.conn, func(rows *sql.Rows) (b LogBlob, err error) {
-		err = rows.Scan(&b.Name, &b.Size)
-		return b, err
-	}, "SELECT name, size FROM log_blobs WHERE safe = ? ORDER BY name", v.safe[:])
-}
-
-// AddLogBlob notes that the log has a blob.
-func (tx *Tx) AddLogBlob(ctx context.Context, b LogBlob) error {
-	return tx.exec(ctx, "INSERT INTO log_blobs VALUES (?, ?, ?) ON CONFLICT (safe, name) DO UPDATE SET size = excluded.size", tx.safe[:], b.Name, b.Size)
-}
-
-// DropLogBlob notes that the log no longer needs a blob.
-func (tx *Tx) DropLogBlob(ctx context.Context, name string) error {
-	return tx.exec(ctx, "DELETE FROM log_blobs WHERE safe = ? AND name = ?", tx.safe[:], name)
-}
-
-// DropLogBlobs is DropLogBlob for all of them.
-func (tx *Tx) DropLogBlobs(ctx context.Context) error {
-	tx.revised = true
-	return tx.exec(ctx, "DELETE FROM log_blobs WHERE safe = ?", tx.safe[:])
+// Cutoffs returns where the lane's former writers were stopped.
+func (v View) Cutoffs(ctx context.Context) ([]record.Cutoff, error) {
+	return all(ctx, v.conn, scanRecord[record.Cutoff], "SELECT record FROM pins WHERE safe = ?", v.safe[:])
 }

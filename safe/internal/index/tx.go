@@ -176,9 +176,9 @@ func (tx *Tx) applyPlacement(ctx context.Context, c record.PlacementChange) erro
 	case c.Mirrors != nil:
 		tx.revised = true
 		return Save(ctx, tx, keyMirrors, *c.Mirrors)
-	case c.Pin != nil:
+	case c.Cutoff != nil:
 		return tx.exec(ctx, "INSERT INTO pins VALUES (?, ?, ?) ON CONFLICT (safe, stream) DO UPDATE SET record = excluded.record",
-			tx.safe[:], blob(string(c.Pin.Stream)), record.Encode(c.Pin))
+			tx.safe[:], blob(string(c.Cutoff.Stream)), record.Encode(c.Cutoff))
 	}
 	return errEmptyChange
 }

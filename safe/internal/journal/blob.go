@@ -144,7 +144,7 @@ func (l *Log) list(ctx context.Context, ask func(replica.ID) bool) listing {
 }
 
 func (l *Log) online(accept func(replica.ID) bool) []replica.Mirror {
-	return slices.DeleteFunc(l.pool.Mirrors(), func(m replica.Mirror) bool { return !m.Serves(l.sealer().safe) || !accept(m.ID) })
+	return slices.DeleteFunc(l.pool.Mirrors(), func(m replica.Mirror) bool { return !m.Serves(l.sealer().lane) || !accept(m.ID) })
 }
 
 func anyBackend(replica.ID) bool { return true }
@@ -167,7 +167,7 @@ func (l *Log) fetchFrom(ctx context.Context, b blob, h holding) ([]byte, error) 
 		return nil, errDamaged
 	}
 	data := make([]byte, h.size)
-	if err := h.mirror.Get(ctx, l.sealer().prefix+b.name(), 0, data); err != nil {
+	if err := h.mirror.Get(ctx, l.nameOf(b), 0, data); err != nil {
 		return nil, err
 	}
 	if sumOf(data) != b.sum {

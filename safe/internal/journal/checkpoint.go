@@ -23,7 +23,7 @@ type snapshot struct {
 func (l *Log) snapshot(ctx context.Context) (snapshot, error) {
 	sealer, ring := *l.sealer(), l.sealer().keys()
 	sealer.keys = func() *seal.Keyring { return ring } // One key for all its parts.
-	view, release, err := l.db.Snapshot(ctx, l.sealer().safe)
+	view, release, err := l.db.Snapshot(ctx, l.sealer().lane)
 	return snapshot{sealer: sealer, state: l.state, view: view.In(l.lane()), release: release}, err
 }
 

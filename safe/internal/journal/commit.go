@@ -116,7 +116,7 @@ func (l *Log) appendEmpty(ctx context.Context) error {
 	if err := l.prepare(ctx); err != nil {
 		return err
 	}
-	return l.appendChanges(ctx, quorum{sets: []replica.MirrorSet{l.state.mirrors}}, record.Changes{})
+	return l.appendChanges(ctx, quorumOf(l.state.mirrors), record.Changes{})
 }
 
 func decideAll(ctx context.Context, tx *Tx, waiting []*request, outcomes *[]error) (all record.Changes, _ error) {
@@ -163,7 +163,7 @@ func (l *Log) prepare(ctx context.Context) error {
 
 func (l *Log) writable(ctx context.Context) error {
 	if (l.readOnly == "" || l.readOnly == restoredReason) && !l.caughtUp && !l.state.Binding.Foreign {
-		q := quorum{sets: []replica.MirrorSet{l.state.mirrors}}
+		q := quorumOf(l.state.mirrors)
 		if _, err := l.reachable(ctx, q); err != nil {
 			return err
 		}
@@ -193,7 +193,7 @@ func (l *Log) append(ctx context.Context, q quorum, always bool, decide Decision
 		return err
 	}
 	defer indexTx.Rollback(ctx)
-	tx := &Tx{indexTx, l.sealer().safe, l.state.Clock}
+	tx := &Tx{indexTx, l.sealer().lane, l.state.Clock}
 	changes, err := decide(tx)
 	if err != nil {
 		return err
@@ -209,7 +209,7 @@ func (l *Log) append(ctx context.Context, q quorum, always bool, decide Decision
 	}
 	b := newBlob(kindRun, e.At.Seq, e.At, e.raw)
 	shipped := make(chan error, 1)
-	go func() { shipped <- l.shipper.ship(mirrors, q, l.sealer().prefix+b.name(), e.raw) }()
+	go func() { shipped <- l.shipper.ship(mirrors, q, l.nameOf(b), e.raw) }()
 	held, err := awaitShipment(ctx, indexTx, shipped)
 	if err != nil {
 		indexTx.Rollback(ctx)

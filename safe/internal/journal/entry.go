@@ -77,7 +77,7 @@ func (e entry) keyEpoch() uint32 { return binary.BigEndian.Uint32(e.raw[1:]) }
 
 // A sealer writes and opens one stream's entries.
 type sealer struct {
-	safe          replica.ID
+	lane          replica.ID
 	stream        Stream
 	keys          func() *seal.Keyring
 	identity      ed25519.PrivateKey
@@ -94,10 +94,10 @@ func (s sealer) seal(h header, changes record.Changes) (entry, error) {
 	}
 	h.Author = s.stream.Author[:]
 	keys := ring.Epochs[ring.Write]
-	placement := keys.Placement.Seal(record.Encode(placementSection{h, changes.Placement}), s.safe[:])
+	placement := keys.Placement.Seal(record.Encode(placementSection{h, changes.Placement}), s.lane[:])
 	var names []byte
 	if len(changes.Names) > 0 {
-		names = keys.Names.Seal(record.Encode(changes.Names), s.safe[:])
+		names = keys.Names.Seal(record.Encode(changes.Names), s.lane[:])
 	}
 	raw := append(make([]byte, 0, prefixSize+len(placement)+len(names)+ed25519.SignatureSize), Format)
 	for _, n := range []uint32{ring.Write, uint32(len(placement)), uint32(len(names))} {
@@ -109,7 +109,7 @@ func (s sealer) seal(h header, changes record.Changes) (entry, error) {
 }
 
 func (s sealer) signed(sum hash) []byte {
-	return slices.Concat([]byte(signedContext), s.safe[:], s.stream.term(), sum[:])
+	return slices.Concat([]byte(signedContext), s.lane[:], s.stream.term(), sum[:])
 }
 
 // errNewer marks a blob that no loss may be accepted of, and that is never discarded: a later release can read it.
@@ -149,10 +149,10 @@ func (s sealer) open(raw []byte) (entry, error) {
 	if !ok || !keys.Whole() && !s.placementOnly {
 		return e, fmt.Errorf("it is sealed under key epoch %d, which this home lacks", e.keyEpoch())
 	}
-	section, err := openSection[placementSection](keys.Placement, body[prefixSize:namesAt], s.safe)
+	section, err := openSection[placementSection](keys.Placement, body[prefixSize:namesAt], s.lane)
 	e.header, e.changes.Placement = section.Header, section.Changes
 	if err == nil && namesAt < len(body) && !s.placementOnly {
-		e.changes.Names, err = openSection[[]record.NameChange](keys.Names, body[namesAt:], s.safe)
+		e.changes.Names, err = openSection[[]record.NameChange](keys.Names, body[namesAt:], s.lane)
 	}
 	return e, err
 }

@@ -15,7 +15,7 @@ import (
 
 func testSealer() sealer {
 	identity := ed25519.NewKeyFromSeed(make([]byte, 32))
-	return sealer{safe: replica.ID{1}, stream: Stream{Author: [32]byte(identity[32:])}, keys: keysOf("secret"), identity: identity}
+	return sealer{lane: replica.ID{1}, stream: Stream{Author: [32]byte(identity[32:])}, keys: keysOf("secret"), identity: identity}
 }
 
 // keysOf writes under the last of the secrets.
@@ -61,7 +61,7 @@ func TestEveryBitOfAnEntryIsSigned(t *testing.T) {
 func TestForeignEntriesAreRefusedWithTheReason(t *testing.T) {
 	s := testSealer()
 	otherSafe, reader, later := s, s, s
-	otherSafe.safe = replica.ID{2}
+	otherSafe.lane = replica.ID{2}
 	reader.identity = ed25519.NewKeyFromSeed(seal.Random(32)) // It has the safe's keys, and no right to write.
 	later.keys = keysOf("secret", "later")
 	for _, c := range []struct {

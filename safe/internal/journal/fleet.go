@@ -11,40 +11,6 @@ import (
 // is known. So an attempt is noted before it is shipped, and one that is still
 // noted when the next gateway comes is sealed off, like any failed write.
 
-// locked runs do as the one writer.
-func (l *Log) locked(ctx context.Context, do func() error) (err error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	defer l.publish()
-	if l.hold, err = l.db.Hold(ctx, l.lane()); err != nil {
-		return err
-	}
-	defer l.hold.Release(ctx)
-	if l.db.Fleet() != nil {
-		if err := l.reload(ctx, l.hold.View()); err != nil {
-			return err
-		}
-		l.resume()
-	}
-	return do()
-}
-
-// caring runs do as the one who reconciles, merges, checkpoints or moves.
-func (l *Log) caring(ctx context.Context, do func() error) (err error) {
-	l.care.Lock()
-	defer l.care.Unlock()
-	if l.careLock, err = l.db.Lock(ctx, "log "+l.sealer().safe.String()); err != nil {
-		return err
-	}
-	defer l.careLock.Release(ctx)
-	if l.careLock != nil {
-		if err := l.locked(ctx, func() error { return nil }); err != nil {
-			return err
-		}
-	}
-	return do()
-}
-
 // Reload takes in what other gateways have done. It does not wait for a write
 // in progress, which does the same.
 func (l *Log) Reload(ctx context.Context) error {
@@ -53,7 +19,7 @@ func (l *Log) Reload(ctx context.Context) error {
 	}
 	defer l.mu.Unlock()
 	defer l.publish()
-	_, err := index.ReadTogether(ctx, l.db, l.sealer().safe, func(v index.View) (struct{}, error) { return struct{}{}, l.reload(ctx, v) })
+	_, err := index.ReadTogether(ctx, l.db, l.sealer().lane, func(v index.View) (struct{}, error) { return struct{}{}, l.reload(ctx, v) })
 	return err
 }
 

@@ -25,7 +25,7 @@ func (k kept) standsFor(run blob) bool {
 
 // kept returns the log's blobs in the order of their last entry.
 func (l *Log) kept(ctx context.Context) ([]kept, error) {
-	rows, err := index.Read(ctx, l.db, l.sealer().safe, func(v index.View) ([]index.LogBlob, error) { return v.LogBlobs(ctx) })
+	rows, err := index.Read(ctx, l.db, l.sealer().lane, func(v index.View) ([]index.LogBlob, error) { return v.LogBlobs(ctx) })
 	blobs := make([]kept, len(rows))
 	for i, row := range rows {
 		blobs[i].blob, _ = parseBlob(row.Name)
@@ -86,7 +86,7 @@ func (l *Log) level(ctx context.Context, ls listing, blobs []kept, targets []rep
 				continue
 			}
 			errs := make([]error, len(lacking))
-			parallel.Each(lacking, func(i int, m replica.Mirror) { errs[i] = m.Put(ctx, l.sealer().prefix+b.name(), backends.Blob{data}) })
+			parallel.Each(lacking, func(i int, m replica.Mirror) { errs[i] = m.Put(ctx, l.nameOf(b.blob), backends.Blob{data}) })
 			for i, m := range lacking {
 				if errs[i] != nil {
 					broken[m.ID], result.failures = true, append(result.failures, fmt.Errorf("copying the log: %w", errs[i]))
@@ -108,7 +108,7 @@ func (l *Log) verified(ctx context.Context, b blob, holdings []holding) []holdin
 		if errs[i] == nil {
 			good = append(good, h)
 		} else if errors.Is(errs[i], errDamaged) {
-			l.logger.Warn("a log blob is damaged", "backend", h.mirror.Name, "blob", l.sealer().prefix+b.name())
+			l.logger.Warn("a log blob is damaged", "backend", h.mirror.Name, "blob", l.nameOf(b))
 		}
 	}
 	return good
@@ -133,7 +133,7 @@ func (l *Log) refill(ctx context.Context, m replica.Mirror) error {
 		return errors.Join(result.failures...)
 	}
 	// No mirror in reach has all of it, but the index has.
-	return l.checkpoint(ctx, func(b blob, data []byte) error { return m.Put(ctx, l.sealer().prefix+b.name(), backends.Blob{data}) }, false)
+	return l.checkpoint(ctx, func(b blob, data []byte) error { return m.Put(ctx, l.nameOf(b), backends.Blob{data}) }, false)
 }
 
 // remove deletes blobs from the mirrors that hold them. What stays is found again.
@@ -150,9 +150,54 @@ func (l *Log) remove(ctx context.Context, blobs map[blob][]holding) {
 	}
 	parallel.Each(mirrors, func(_ int, m replica.Mirror) {
 		for _, b := range byMirror[m.ID] {
-			if m.Delete(ctx, l.sealer().prefix+b.name()) != nil {
+			if m.Delete(ctx, l.nameOf(b)) != nil {
 				return
 			}
 		}
 	})
+}
+
+// levelTail gives entries that were read from the mirrors their quorum, before
+// an acknowledged one comes to rest on them.
+func (l *Log) levelTail(ctx context.Context) error {
+	if !l.state.Unlevelled {
+		return nil
+	}
+	for _, set := range []replica.MirrorSet{l.state.Former, l.state.mirrors} {
+		if len(set.Mirrors) == 0 {
+			continue
+		}
+		if err := l.copyHistory(ctx, quorum{sets: []replica.MirrorSet{set}, excused: l.givenUp()}); err != nil {
+			return err
+		}
+	}
+	return l.markLevelled(ctx)
+}
+
+func (l *Log) markLevelled(ctx context.Context) error {
+	return l.update(ctx, func(_ *index.Tx, s *state) error {
+		s.Unlevelled = false
+		return nil
+	})
+}
+
+var errHistoryLost = fmt.Errorf("%w: part of the log is on no mirror in reach", replica.ErrUnavailable)
+
+func (l *Log) copyHistory(ctx context.Context, q quorum) error {
+	head := l.Status().Seq
+	blobs, err := l.kept(ctx)
+	if err != nil {
+		return err
+	}
+	ls := l.list(ctx, anyBackend)
+	targets := slices.DeleteFunc(slices.Clone(ls.mirrors), func(m replica.Mirror) bool { return !q.has(m.ID) })
+	switch result := l.level(ctx, ls, blobs, targets, q, false); {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case result.lost || !whole(blobs, head):
+		return errHistoryLost
+	case result.short:
+		return errors.Join(append(result.failures, fmt.Errorf("%w: the log could not be copied to enough mirrors", replica.ErrUnavailable))...)
+	}
+	return nil
 }

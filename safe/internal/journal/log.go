@@ -20,6 +20,7 @@ import (
 	"github.com/p2cstore/p2cstore/internal/batch"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
+	"github.com/p2cstore/p2cstore/safe/internal/record"
 	"github.com/p2cstore/p2cstore/safe/internal/seal"
 )
 
@@ -130,9 +131,9 @@ func Open(ctx context.Context, c Config) (*Log, error) {
 	l := &Log{
 		whose: c.Lane, db: c.Index, pool: c.Pool, logger: c.Logger, now: c.Now, changed: c.Changed, tended: c.Tended,
 	}
-	l.bound.Store(&sealer{safe: c.Lane().ID, keys: c.Keys, identity: c.Identity})
+	l.bound.Store(&sealer{lane: c.Lane().ID, keys: c.Keys, identity: c.Identity})
 	var err error
-	if l.state, err = index.ReadTogether(ctx, l.db, l.sealer().safe, func(v index.View) (state, error) { return loadState(ctx, v) }); err != nil {
+	if l.state, err = index.ReadTogether(ctx, l.db, l.sealer().lane, func(v index.View) (state, error) { return loadState(ctx, v) }); err != nil {
 		return nil, err
 	}
 	l.state.Binding = cmp.Or(l.state.Binding, c.First)
@@ -235,4 +236,56 @@ func (l *Log) BeginIfAbsent(ctx context.Context) error {
 		return fmt.Errorf("%w: the backends hold a log of this owner, or could not all be listed", ErrReadOnly)
 	}
 	return l.Begin(ctx)
+}
+
+// locked runs do as the one writer.
+func (l *Log) locked(ctx context.Context, do func() error) (err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	defer l.publish()
+	if l.hold, err = l.db.Hold(ctx, l.lane()); err != nil {
+		return err
+	}
+	defer l.hold.Release(ctx)
+	if l.db.Fleet() != nil {
+		if err := l.reload(ctx, l.hold.View()); err != nil {
+			return err
+		}
+		l.resume()
+	}
+	return do()
+}
+
+// caring runs do as the one who reconciles, merges, checkpoints or moves.
+func (l *Log) caring(ctx context.Context, do func() error) (err error) {
+	l.care.Lock()
+	defer l.care.Unlock()
+	if l.careLock, err = l.db.Lock(ctx, "log "+l.sealer().lane.String()); err != nil {
+		return err
+	}
+	defer l.careLock.Release(ctx)
+	if l.careLock != nil {
+		if err := l.locked(ctx, func() error { return nil }); err != nil {
+			return err
+		}
+	}
+	return do()
+}
+
+// Start writes a log's first entry, with its mirrors and any other changes.
+func (l *Log) Start(ctx context.Context, set replica.MirrorSet, changes record.Changes) error {
+	ctx = context.WithoutCancel(ctx)
+	return l.locked(ctx, func() error {
+		if l.state.Head.Seq > 0 {
+			return nil
+		}
+		if !l.caughtUp {
+			return fmt.Errorf("%w: a backend could not be listed, and may hold a log already", replica.ErrUnavailable)
+		}
+		if err := l.prepare(ctx); err != nil {
+			return err
+		}
+		changes.Place(record.PlacementChange{Mirrors: &set})
+		return l.appendChanges(ctx, quorumOf(set), changes)
+	})
 }

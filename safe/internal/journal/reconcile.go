@@ -113,7 +113,7 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 	if o.through > 0 && l.Owes() {
 		before = slices.DeleteFunc(before, func(b kept) bool { return b.first > o.through && b.kind == kindRun && b.first == b.last.Seq })
 	}
-	levelled := l.level(ctx, ls, before, targets, quorum{sets: []replica.MirrorSet{s.mirrors}}, o.Deep)
+	levelled := l.level(ctx, ls, before, targets, quorumOf(s.mirrors), o.Deep)
 	result.Copied = levelled.copied
 	complete := whole(now, s.Head.Seq)
 	// A mirror that is only full casts no doubt, and collection is its cure.

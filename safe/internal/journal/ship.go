@@ -29,6 +29,8 @@ type quorum struct {
 	thrifty bool
 }
 
+func quorumOf(set replica.MirrorSet) quorum { return quorum{sets: []replica.MirrorSet{set}} }
+
 func (q quorum) has(id replica.ID) bool {
 	return slices.ContainsFunc(q.sets, func(set replica.MirrorSet) bool { return set.Has(id) })
 }
@@ -46,7 +48,7 @@ func (q quorum) met(holders []replica.ID) bool {
 
 func (q quorum) unmet(holders []replica.ID, causes ...error) error {
 	set := q.sets[len(q.sets)-1]
-	if (quorum{sets: []replica.MirrorSet{set}}).met(holders) {
+	if (quorumOf(set)).met(holders) {
 		set = q.sets[0]
 	}
 	have := len(slices.DeleteFunc(slices.Clone(holders), func(id replica.ID) bool { return !set.Has(id) }))
@@ -200,5 +202,5 @@ func (l *Log) store(ctx context.Context, b blob, data []byte) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(l.shipper.ship(mirrors, q, l.sealer().prefix+b.name(), data), ctx.Err())
+	return errors.Join(l.shipper.ship(mirrors, q, l.nameOf(b), data), ctx.Err())
 }

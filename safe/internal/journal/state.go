@@ -182,26 +182,3 @@ func (a abandoned) with(t attempts) abandoned {
 	}
 	return append(a[max(0, len(a)+1-maxAbandoned):], t)
 }
-
-// A lost is some entries, or one part of the checkpoint at Last. If a mirror
-// returns with that, no later checkpoint stands for it.
-type lost struct {
-	First uint64 `cbor:"1,keyasint"`
-	Last  uint64 `cbor:"2,keyasint"`
-	Part  bool   `cbor:"3,keyasint,omitempty"`
-}
-
-func (l lost) isIn(b blob) bool {
-	if l.Part {
-		return b.kind == kindPart && b.first == l.First && b.last.Seq == l.Last
-	}
-	return b.kind == kindRun && b.first <= l.Last && l.First <= b.last.Seq
-}
-
-func (s *state) lose(what ...lost) {
-	for _, l := range what {
-		if !slices.Contains(s.Lost, l) {
-			s.Lost = append(slices.Clip(s.Lost), l)
-		}
-	}
-}

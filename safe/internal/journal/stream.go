@@ -54,11 +54,13 @@ func (l *Log) Binding() Binding { return l.Status().binding }
 func (l *Log) bind() {
 	s := *l.sealer()
 	s.stream, s.placementOnly = l.state.Binding.Stream, l.state.Binding.Foreign && !l.state.Binding.Names
-	s.prefix = s.stream.prefix(s.safe)
+	s.prefix = s.stream.prefix(s.lane)
 	l.bound.Store(&s)
 }
 
 func (l *Log) sealer() *sealer { return l.bound.Load() }
+
+func (l *Log) nameOf(b blob) string { return l.sealer().prefix + b.name() }
 
 func (s Stream) prefix(lane replica.ID) string { return fmt.Sprintf("%v/log/%x-", lane, s.ID(lane)) }
 
@@ -113,7 +115,7 @@ type Streams struct {
 
 // Streams lists all of the lane's streams.
 func (l *Log) Streams(ctx context.Context) Streams {
-	mirrors, folder := l.online(anyBackend), l.sealer().safe.String()+"/log/"
+	mirrors, folder := l.online(anyBackend), l.sealer().lane.String()+"/log/"
 	found, errs := make([]map[StreamID]uint64, len(mirrors)), make([]error, len(mirrors))
 	parallel.Each(mirrors, func(i int, m replica.Mirror) {
 		found[i] = map[StreamID]uint64{}
@@ -142,14 +144,14 @@ func (l *Log) Streams(ctx context.Context) Streams {
 }
 
 // TakeOver starts this owner's stream for a term, as a checkpoint of all that
-// the index has of the lane, and pins the stream that it had that from. Bind
+// the index has of the lane, and cuts off the stream that it had that from. Bind
 // and CatchUp then make it the log, as they would after a crash.
 func (l *Log) TakeOver(ctx context.Context, term [32]byte, set replica.MirrorSet) error {
 	return l.caring(ctx, func() error { return l.takeOver(ctx, term, set) })
 }
 
 func (l *Log) takeOver(ctx context.Context, term [32]byte, set replica.MirrorSet) error {
-	q := quorum{sets: []replica.MirrorSet{set}}
+	q := quorumOf(set)
 	mirrors, err := l.reachable(ctx, q)
 	if err != nil {
 		return err
@@ -160,14 +162,14 @@ func (l *Log) takeOver(ctx context.Context, term [32]byte, set replica.MirrorSet
 	}
 	defer snap.release()
 	snap.also.Place(record.PlacementChange{Mirrors: &set})
-	if former := snap.sealer.stream.ID(snap.sealer.safe); snap.state.Head.Seq > 0 {
-		snap.also.Place(record.PlacementChange{Pin: &record.Pin{Stream: former[:], Seq: snap.state.Head.Seq}})
+	if former := snap.sealer.stream.ID(snap.sealer.lane); snap.state.Head.Seq > 0 {
+		snap.also.Place(record.PlacementChange{Cutoff: &record.Cutoff{Stream: former[:], Seq: snap.state.Head.Seq}})
 	}
 	first := position{new(state).nextEpoch(l.now()), 1}
 	snap.state = state{Head: first, Hash: hash(seal.Random(len(hash{}))), epochs: epochs{first}}
 	snap.sealer.stream = Stream{[32]byte(snap.sealer.identity.Public().(ed25519.PublicKey)), term}
 	_, err = snap.write(ctx, func(b blob, data []byte) error {
-		return cmp.Or(l.shipper.ship(mirrors, q, snap.sealer.stream.prefix(snap.sealer.safe)+b.name(), data), ctx.Err())
+		return cmp.Or(l.shipper.ship(mirrors, q, snap.sealer.stream.prefix(snap.sealer.lane)+b.name(), data), ctx.Err())
 	})
 	return err
 }

@@ -94,7 +94,7 @@ func (c NameChange) Possible() bool {
 
 // Possible is NameChange.Possible for placement.
 func (c PlacementChange) Possible() bool {
-	return hasOneField(c) && (c.Segment == nil || c.Segment.Check() == nil) && (c.Pin == nil || len(c.Pin.Stream) <= len(ID{})) &&
+	return hasOneField(c) && (c.Segment == nil || c.Segment.Check() == nil) && (c.Cutoff == nil || len(c.Cutoff.Stream) <= len(ID{})) &&
 		(c.Content == nil || !slices.ContainsFunc(c.Content.Extents, func(e replica.Extent) bool { return !e.Possible() }))
 }
 

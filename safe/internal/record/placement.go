@@ -34,7 +34,7 @@ type PlacementChange struct {
 	Content     *Content           `cbor:"4,keyasint,omitempty"`
 	DropContent *ID                `cbor:"5,keyasint,omitempty"`
 	Mirrors     *replica.MirrorSet `cbor:"6,keyasint,omitempty"`
-	Pin         *Pin               `cbor:"7,keyasint,omitempty"`
+	Cutoff      *Cutoff            `cbor:"7,keyasint,omitempty"`
 }
 
 // A Condemnation starts a dead segment's grace period. Nothing may use it again.
@@ -49,9 +49,9 @@ type Content struct {
 	Extents []replica.Extent `cbor:"2,keyasint"`
 }
 
-// A Pin is how far a lane's former writer had come when another took over.
+// A Cutoff is how far a lane's former writer had come when another took over.
 // What it wrote past that does not count.
-type Pin struct {
+type Cutoff struct {
 	Stream []byte `cbor:"1,keyasint"`
 	Seq    uint64 `cbor:"2,keyasint"`
 }

@@ -171,3 +171,15 @@ func TestALaterFormatIsBelievedOnlyIfItIsSigned(t *testing.T) {
 		t.Errorf("got %v by %v", err, got.Author)
 	}
 }
+
+func TestAJuniorsManifestCallsForAWitness(t *testing.T) {
+	h := newHistory()
+	h.sign(0, h.events, &Change{id(1), Superadmin})
+	e, _ := h.Seal(identity(1), Event{Parents: Fold(h.Charter, h.events).Heads(), Manifest: &Manifest{AppendOnly: true}})
+	if h.events = append(h.events, e); !Fold(h.Charter, h.events).WantsWitness(id(0)) {
+		t.Error("the creator is not asked to witness it")
+	}
+	if h.sign(0, h.events, nil); Fold(h.Charter, h.events).WantsWitness(id(0)) {
+		t.Error("the creator is asked again")
+	}
+}

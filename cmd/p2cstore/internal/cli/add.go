@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"slices"
 	"time"
 
@@ -187,7 +186,7 @@ func (a *app) upload(ctx context.Context, needs need, sources []transfer.Source,
 					a.console.Note("%q held other content, which is now %q.", file.Path(), file.Safe+"/"+file.KeptAs)
 				}
 			})
-			return stop == nil && !endsAll(err)
+			return stop == nil && !api.EndsAll(err)
 		})
 		if left > 0 && stop == nil {
 			stop = exitError{max(status, exitFailed), fmt.Errorf("stopped with %s left to store", ui.Count(left, "file"))}
@@ -198,12 +197,6 @@ func (a *app) upload(ctx context.Context, needs need, sources []transfer.Source,
 		return stored, err
 	}
 	return stored, errors.Join(ctx.Err(), outcome(status))
-}
-
-// endsAll reports whether the next upload would only fail as this one did.
-func endsAll(err error) bool {
-	var refusal *api.Error
-	return errors.Is(err, api.ErrNoAnswer) || errors.As(err, &refusal) && (refusal.Status == http.StatusServiceUnavailable || refusal.Status == http.StatusForbidden)
 }
 
 // outcome ends a command that has reported each of its errors.

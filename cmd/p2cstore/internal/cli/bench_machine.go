@@ -15,8 +15,8 @@ import (
 
 	"github.com/klauspost/reedsolomon"
 
-	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/config"
+	"github.com/p2cstore/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/pos"
 	"github.com/p2cstore/p2cstore/replica"
 )

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -111,92 +110,4 @@ than the grace period. Exit 3 if something could not be collected.`,
 		}))
 	})
 	return command
-}
-
-func (a *app) policy() *cobra.Command {
-	command := &cobra.Command{
-		Use:     "explain SAFE/NAME",
-		Short:   "Show how a file would be stored, and at what cost",
-		Example: `  p2cstore policy explain certs/2026/a.pem --size 10GB`,
-		Args:    arguments(1, 1),
-	}
-	size := flag(command, "size", config.ParseSize, "the file's `SIZE` (default: that of the stored file, or 0)")
-	command.RunE = a.run(func(ctx context.Context, args []string) error {
-		safeName, name := splitPath(args[0])
-		bytes := int64(-1)
-		size.applyTo(&bytes)
-		plan, err := ask(ctx, a, needConfigured, func(client *api.Client, ctx context.Context) (api.Explanation, error) {
-			return client.Explain(ctx, safeName, name, bytes)
-		})
-		if err != nil {
-			return err
-		}
-		return ui.Show(&a.console, plan, func(t *ui.Text) {
-			t.Row("Policy", plan.Policy)
-			for _, layout := range plan.Layouts {
-				t.Row("Layout", fmt.Sprintf("%s on %s: %s", layout.Code, layout.On, strings.Join(layout.Backends, ", ")))
-			}
-			for _, reason := range plan.LeftOut {
-				t.Row("Left out", reason)
-			}
-			t.Row("Redundancy", survives(plan.Tolerance))
-			printLoss(t, plan.Loss)
-			t.Row("Writes", fmt.Sprintf("%s; they need a tolerance of %d", choose(plan.Writable, "accepted", "refused"), plan.MinTolerance))
-			t.Row("Space", fmt.Sprintf("%.2f times the size", plan.Overhead))
-			t.Row("Monthly cost", fmt.Sprintf(choose(plan.MonthlyCost > 0 && plan.MonthlyCost < 0.1, "%.6f", "%.2f"), plan.MonthlyCost))
-			if plan.Problem != "" {
-				t.Row("Problem", plan.Problem)
-			}
-		})
-	})
-	return family("policy", "Explain the policies", command)
-}
-
-func choose(condition bool, yes, no string) string {
-	if condition {
-		return yes
-	}
-	return no
-}
-
-func (a *app) backend() *cobra.Command {
-	ls := &cobra.Command{
-		Use: "ls", Short: "List the backends", Example: "  p2cstore backend ls", Args: arguments(0, 0),
-		RunE: a.run(func(ctx context.Context, _ []string) error {
-			status, err := ask(ctx, a, needConfigured, (*api.Client).Status)
-			if err != nil {
-				return err
-			}
-			return ui.Show(&a.console, status.Backends, func(t *ui.Text) {
-				printBackends(t, status.Backends)
-				printEach(t, "Problem", backendProblems(status.Backends))
-			})
-		}),
-	}
-	return family("backend", "List, check, reset and drain backends", ls,
-		a.namedAction("backend check", "Put, get, list and delete a test blob", needConfigured,
-			(*api.Client).CheckBackend, "%s works: a test blob was put, read, listed and deleted."),
-		a.namedAction("backend reset", "Accept a backend that was emptied, replaced or drained", needStore,
-			(*api.Client).ResetBackend, "%s is accepted. `p2cstore repair` fills it again."),
-		a.namedAction("backend drain", "Move everything off a backend, or give up a dead one", needStore,
-			(*api.Client).DrainBackend, "%s is drained. It can be taken away, and out of the config file if it is there."),
-	)
-}
-
-// namedAction returns a subcommand that does one thing to one name.
-func (a *app) namedAction(path, short string, needs need, act func(*api.Client, context.Context, string) error, done string) *cobra.Command {
-	type result struct {
-		Name string `json:"name"`
-		OK   bool   `json:"ok"`
-	}
-	_, verb, _ := strings.Cut(path, " ")
-	return &cobra.Command{
-		Use: verb + " NAME", Short: short, Example: "  p2cstore " + path + " backup", Args: arguments(1, 1),
-		RunE: a.run(func(ctx context.Context, args []string) error {
-			if err := a.connect(ctx, needs, func(client *api.Client) error { return act(client, ctx, args[0]) }); err != nil {
-				return err
-			}
-			return ui.Show(&a.console, result{args[0], true}, func(t *ui.Text) { t.Line(done, args[0]) })
-		}),
-	}
 }

@@ -37,6 +37,7 @@ type exitError struct {
 }
 
 func (e exitError) Error() string { return fmt.Sprint(e.cause) }
+
 func (e exitError) Unwrap() error { return e.cause }
 
 func usage(format string, args ...any) error {
@@ -257,5 +258,30 @@ func arguments(least, most int) cobra.PositionalArgs {
 			return fmt.Errorf("too many arguments: the form is `%s`", command.UseLine())
 		}
 		return nil
+	}
+}
+
+func choose(condition bool, yes, no string) string {
+	if condition {
+		return yes
+	}
+	return no
+}
+
+// namedAction returns a subcommand that does one thing to one name.
+func (a *app) namedAction(path, short string, needs need, act func(*api.Client, context.Context, string) error, done string) *cobra.Command {
+	type result struct {
+		Name string `json:"name"`
+		OK   bool   `json:"ok"`
+	}
+	_, verb, _ := strings.Cut(path, " ")
+	return &cobra.Command{
+		Use: verb + " NAME", Short: short, Example: "  p2cstore " + path + " backup", Args: arguments(1, 1),
+		RunE: a.run(func(ctx context.Context, args []string) error {
+			if err := a.connect(ctx, needs, func(client *api.Client) error { return act(client, ctx, args[0]) }); err != nil {
+				return err
+			}
+			return ui.Show(&a.console, result{args[0], true}, func(t *ui.Text) { t.Line(done, args[0]) })
+		}),
 	}
 }

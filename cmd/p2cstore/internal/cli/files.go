@@ -144,8 +144,7 @@ func (a *app) printListPart(files []api.File, first, last bool) error {
 	if last {
 		part = append(part, "]\n"...)
 	}
-	_, err := a.console.Out.Write(part)
-	return err
+	return a.console.WriteJSON(string(part))
 }
 
 func (a *app) stat() *cobra.Command {

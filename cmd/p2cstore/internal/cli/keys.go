@@ -84,34 +84,3 @@ func rights(key api.Key) string {
 	}
 	return choose(key.ReadOnly, "read ", "read and write ") + where + choose(key.Account, ", as a user of its own", "")
 }
-
-func (a *app) recoveryKey() *cobra.Command {
-	type result struct {
-		Path  string `json:"path"`
-		Saved bool   `json:"saved"`
-	}
-	command := &cobra.Command{
-		Use:   "recovery-key",
-		Short: "Print where the recovery key is",
-		Long: `Print where the recovery key is. With it and the backends, recover brings
-everything back; without it nobody can. Whoever has it can read everything.`,
-		Example: `  cp "$(p2cstore recovery-key)" /media/usb/ && p2cstore recovery-key --saved`,
-		Args:    arguments(0, 0),
-	}
-	saved := command.Flags().Bool("saved", false, "record that you have a copy elsewhere, which ends the warning")
-	command.RunE = a.run(func(context.Context, []string) error {
-		if !a.home.Exists() {
-			return a.noHome()
-		}
-		if _, err := a.home.Key(); err != nil {
-			return err
-		}
-		if *saved {
-			if err := a.home.MarkKeySaved(); err != nil {
-				return err
-			}
-		}
-		return ui.Show(&a.console, result{a.home.KeyFile(), a.home.KeySaved()}, func(t *ui.Text) { t.Line("%s", a.home.KeyFile()) })
-	})
-	return command
-}

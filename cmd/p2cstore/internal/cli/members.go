@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"strings"
@@ -14,6 +15,7 @@ import (
 	"github.com/p2cstore/p2cstore/config"
 	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/internal/textfile"
+	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -165,7 +167,7 @@ func (a *app) noteMirrors(mirrors []api.AccessMirror) {
 	var open, folders, closed []string
 	for _, m := range mirrors {
 		switch {
-		case m.Kind == "peer": // It lets the member in by a pass.
+		case m.Kind == replica.KindPeer: // It lets the member in by a pass.
 		case m.Credentials:
 			open = append(open, m.Name)
 		case m.Kind == string(config.Local):
@@ -233,31 +235,30 @@ func (a *app) readAccess(ctx context.Context, argument string) (text string, err
 	return text, err
 }
 
-// readStream is textfile.Read for a pipe, by way of a file. Reading a pipe cannot
-// be cancelled, so the goroutine ends with its next read, or with the process.
+// readStream is textfile.Read for a pipe. Reading one cannot be cancelled, so
+// the goroutine ends with its next read, or with the process.
 func readStream(ctx context.Context, stream io.Reader, limit int64) (string, error) {
-	file, err := os.CreateTemp("", "standard-input-")
-	if err != nil {
-		return "", err
-	}
-	defer os.Remove(file.Name())
-	defer file.Close()
-	copied := make(chan error, 1)
+	var raw []byte
+	done := make(chan error, 1)
 	go func() {
-		_, err := io.Copy(file, io.LimitReader(stream, limit+1))
-		copied <- err
+		var err error
+		raw, err = io.ReadAll(io.LimitReader(stream, limit+1))
+		done <- err
 	}()
 	select {
 	case <-ctx.Done():
 		return "", ctx.Err()
-	case err := <-copied:
+	case err := <-done:
 		if err != nil {
 			return "", err
 		}
 	}
-	text, err := textfile.Read(file.Name(), limit)
-	if err != nil {
-		err = errors.New(strings.Replace(err.Error(), file.Name(), "standard input", 1))
+	if int64(len(raw)) > limit {
+		return "", fmt.Errorf("standard input has more than %d bytes", limit)
 	}
-	return text, err
+	text, whole := textfile.Decode(raw)
+	if !whole {
+		return "", errors.New("standard input is not text")
+	}
+	return text, nil
 }

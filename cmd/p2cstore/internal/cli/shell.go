@@ -85,7 +85,7 @@ func (a *app) runLine(ctx context.Context, line string) int {
 			}
 		}
 	}
-	command := app{console: a.console, homeFlag: string(a.home), configFlag: a.configFlag, indexFlag: a.indexFlag, verbose: a.verbose, inShell: true}
+	command := app{console: a.console, homeFlag: string(a.home), configFlag: a.configFlag, indexFlag: a.indexFlag, verbose: a.verbose, jsonLogs: a.jsonLogs, inShell: true}
 	return command.execute(ctx, args)
 }
 

@@ -155,3 +155,22 @@ func printEach(t *ui.Text, label string, lines []string) {
 		t.Line("%s: %s", label, line)
 	}
 }
+
+func (a *app) health() *cobra.Command {
+	type result struct {
+		Serving bool `json:"serving"`
+	}
+	return &cobra.Command{
+		Use:     "health",
+		Short:   "Exit 0 if a node is serving this home",
+		Long:    "Exit 0 if a node is serving this home, and 1 if not. It opens nothing, and suits a container's health check.",
+		Example: `  p2cstore health --home /data`,
+		Args:    arguments(0, 0),
+		RunE: a.run(func(ctx context.Context, _ []string) error {
+			if _, err := askRunning(ctx, a, (*api.Client).ID); err != nil {
+				return err
+			}
+			return ui.Show(&a.console, result{true}, func(t *ui.Text) { t.Line("ok") })
+		}),
+	}
+}

@@ -38,7 +38,7 @@ func Remedy(kind config.Kind, err error) string {
 			config.SFTP:   "Check the user, identity_file or password, and known_hosts, and that the account may write to that path.",
 			"peer":        "Ask its owner whether it still lends to you, and has room.",
 		}[kind]
-	case network, errors.Is(err, backends.ErrStalled), kind == "peer":
+	case network, errors.Is(err, backends.ErrStalled), kind == replica.KindPeer:
 		return "See that the machine is running, that its name and port are right, and that no firewall is in the way."
 	}
 	return "Check its url and credentials, and that the service is up."

@@ -12,7 +12,7 @@ import (
 	"runtime"
 	"slices"
 
-	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/durable"
+	"github.com/p2cstore/p2cstore/internal/durable"
 )
 
 const (

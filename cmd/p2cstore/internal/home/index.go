@@ -7,8 +7,8 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/config"
+	"github.com/p2cstore/p2cstore/internal/durable"
 )
 
 // sharedIndexFile is apart from the state, which a user may delete: without it,

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 
-	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/durable"
+	"github.com/p2cstore/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/internal/textfile"
 	"github.com/p2cstore/p2cstore/safe"
 )
@@ -48,7 +48,7 @@ func (h Home) Found(key safe.RecoveryKey, origin Origin) (bool, error) {
 	if err := h.SaveState(State{Origin: origin}); err != nil {
 		return false, err
 	}
-	if err := h.write(keyFile, []byte(key.Text()), (*durable.File).Publish); err != nil {
+	if err := h.write(keyFile, []byte(key.Text()), (*durable.File).CommitNew); err != nil {
 		return false, fmt.Errorf("write the recovery key: %w", err)
 	}
 	if origin == Generated {

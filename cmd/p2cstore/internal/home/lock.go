@@ -141,3 +141,10 @@ func (l *Lock) Release() error {
 	}
 	return err
 }
+
+// Holder returns the process that last served the home, and whether there is
+// one. It takes no lock, so that process may be gone.
+func (h Home) Holder() (Holder, bool) {
+	holder, err := readJSON[Holder](h, holderFile)
+	return holder, err == nil
+}

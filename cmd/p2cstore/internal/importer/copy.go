@@ -155,7 +155,7 @@ func (j *job) settle(ctx context.Context, e entry, err error) error {
 	if err == nil || ctx.Err() != nil {
 		return ctx.Err()
 	}
-	if refused && (refusal.Status == http.StatusServiceUnavailable || refusal.Status == http.StatusForbidden) {
+	if api.EndsAll(err) {
 		return err
 	}
 	j.mu.Lock()

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/p2p"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
@@ -37,13 +38,13 @@ type File struct {
 	// Manifest is the newest that was found.
 	safe.LinkManifest
 	key   safe.LinkKey
-	guest *p2p.Guest
+	guest *p2p.LinkReader
 	names map[string]string // of the known peers, by id
 }
 
 // Open finds a link's manifest. The caller closes the File.
 func Open(ctx context.Context, link Link) (*File, error) {
-	guest, err := p2p.NewGuest(link.Key.Owner(), link.Key.Token())
+	guest, err := p2p.NewLinkReader(link.Key.Owner(), link.Key.Token())
 	if err != nil {
 		return nil, err
 	}
@@ -172,10 +173,8 @@ func (f *File) CopyTo(ctx context.Context, w io.Writer, offset int64) error {
 		} else if left == 0 {
 			return fmt.Errorf("the peers in reach cannot give the file now; try again later: %w", err)
 		}
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, retryPause) {
 			return ctx.Err()
-		case <-time.After(retryPause):
 		}
 	}
 }
@@ -197,7 +196,7 @@ func (f *File) sources() map[replica.ID]replica.Source {
 
 // A source is one backend: a lender, or all the proxies of a cloud.
 type source struct {
-	guest *p2p.Guest
+	guest *p2p.LinkReader
 	ways  []way
 	best  atomic.Int64 // the way that worked last
 }

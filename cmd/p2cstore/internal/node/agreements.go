@@ -12,6 +12,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/internal/parallel"
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/p2p"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
@@ -54,10 +55,8 @@ func (n *Node) borrowing() *p2p.Borrowing {
 func (n *Node) tendAgreements(ctx context.Context) {
 	// The first pass comes early, for a gateway that never runs for long.
 	for wait, failing := 5*time.Second, false; ; wait = settleInterval {
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, wait) {
 			return
-		case <-time.After(wait):
 		}
 		b := n.borrowing()
 		if b == nil {
@@ -77,7 +76,7 @@ func (n *Node) tendAgreements(ctx context.Context) {
 
 func backendOf(status safe.Status, peer p2p.Peer) replica.BackendStatus {
 	for _, backend := range status.Backends {
-		if backend.Kind == peerKind && backend.Location == peer.FirstID {
+		if backend.Kind == replica.KindPeer && backend.Location == peer.FirstID {
 			return backend
 		}
 	}
@@ -196,11 +195,11 @@ func findAgreement(among []p2p.Agreement, name, what string) (p2p.Agreement, err
 	})
 	switch len(among) {
 	case 0:
-		return p2p.Agreement{}, &api.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no agreement %.80q%s; `p2cstore agreement ls` shows them", name, what)}
+		return p2p.Agreement{}, api.Refuse(http.StatusNotFound, "there is no agreement %.80q%s; `p2cstore agreement ls` shows them", name, what)
 	case 1:
 		return among[0], nil
 	}
-	return p2p.Agreement{}, &api.Error{Status: http.StatusConflict, Message: "there are several agreements with that peer; give an id from `p2cstore agreement ls`"}
+	return p2p.Agreement{}, api.Refuse(http.StatusConflict, "there are several agreements with that peer; give an id from `p2cstore agreement ls`")
 }
 
 func (n *Node) findBorrowed(name string) (p2p.Agreement, error) {
@@ -209,7 +208,7 @@ func (n *Node) findBorrowed(name string) (p2p.Agreement, error) {
 
 func (n *Node) findLender(ctx context.Context, name string) (*p2p.Borrowing, p2p.Peer, error) {
 	if n.store == nil {
-		return nil, p2p.Peer{}, &api.Error{Status: http.StatusNotImplemented, Message: "this home only lends space; run `p2cstore serve` on it to borrow too"}
+		return nil, p2p.Peer{}, api.Refuse(http.StatusNotImplemented, "this home only lends space; run `p2cstore serve` on it to borrow too")
 	}
 	if b := n.borrowing(); b != nil {
 		for _, peer := range n.currentNetwork().Peers() {
@@ -218,15 +217,15 @@ func (n *Node) findLender(ctx context.Context, name string) (*p2p.Borrowing, p2p
 			}
 		}
 	}
-	return nil, p2p.Peer{}, &api.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no peer %.80q; `p2cstore peers` shows the names", name)}
+	return nil, p2p.Peer{}, api.Refuse(http.StatusNotFound, "there is no peer %.80q; `p2cstore peers` shows the names", name)
 }
 
 // noDeal tells the user's mistakes from deals that did not come off.
 func noDeal(err error) error {
 	if _, invalid := errors.AsType[p2p.InvalidError](err); invalid {
-		return &api.Error{Status: http.StatusBadRequest, Message: err.Error()}
+		return api.Refuse(http.StatusBadRequest, "%v", err)
 	} else if err != nil {
-		return &api.Error{Status: http.StatusConflict, Message: err.Error()}
+		return api.Refuse(http.StatusConflict, "%v", err)
 	}
 	return nil
 }

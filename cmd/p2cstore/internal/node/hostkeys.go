@@ -14,8 +14,8 @@ import (
 	"golang.org/x/crypto/ssh"
 	"golang.org/x/crypto/ssh/knownhosts"
 
-	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/config"
+	"github.com/p2cstore/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/internal/textfile"
 )
 

@@ -8,7 +8,9 @@ import (
 	"time"
 
 	"github.com/p2cstore/p2cstore/internal/api"
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/p2p"
+	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -81,7 +83,7 @@ func (n *Node) ChangeLending(change api.LendingChange) (api.Lending, error) {
 	if errors.Is(err, p2p.ErrNotLending) {
 		return api.Lending{}, errNotLending
 	} else if err != nil {
-		return api.Lending{}, &api.Error{Status: http.StatusBadRequest, Message: err.Error()}
+		return api.Lending{}, api.Refuse(http.StatusBadRequest, "%v", err)
 	}
 	return *n.lending(), nil
 }
@@ -101,10 +103,8 @@ func (n *Node) tendCredit(ctx context.Context) {
 		if err := n.countHoldings(ctx); err != nil && ctx.Err() == nil {
 			n.logger.Warn("what bartering peers give is not counted; their credit stays as it was", "error", err)
 		}
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, creditInterval) {
 			return
-		case <-time.After(creditInterval):
 		}
 	}
 }
@@ -137,7 +137,7 @@ func (n *Node) creditHoldings(status safe.Status) {
 	var holdings []p2p.Holding
 	for _, peer := range network.Peers() {
 		for _, backend := range status.Backends {
-			if backend.Kind == peerKind && backend.Location == peer.FirstID {
+			if backend.Kind == replica.KindPeer && backend.Location == peer.FirstID {
 				holding := p2p.Holding{Peer: peer.Peer, Reputation: backend.Reputation}
 				if backend.Online && backend.StandIn == "" { // One that refuses every call would never fail an audit.
 					holding.Bytes = backend.UsedBytes

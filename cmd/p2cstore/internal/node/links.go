@@ -24,8 +24,8 @@ func (n *Node) serveLinks() error {
 	return nil
 }
 
-func (n *Node) newPublisher() *links.Publisher {
-	return links.NewPublisher(n.store, func() links.Network {
+func (n *Node) newSharer() *links.Sharer {
+	return links.NewSharer(n.store, func() links.Network {
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		return n.linking

@@ -13,6 +13,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/config"
+	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -55,7 +56,7 @@ func parseLogin(m safe.Mirror) (l login, _ error) {
 // a secret. A joined safe's locations are a stranger's choice, so they get only
 // what came with them.
 func (n *Node) passOn(in *safe.Safe, m safe.Mirror) (credentials []byte, secret bool) {
-	if m.Kind == peerKind {
+	if m.Kind == replica.KindPeer {
 		if !in.Joined() {
 			return agents{n}.WayTo(m.Location), false
 		}
@@ -92,7 +93,7 @@ func (c *connector) connect(m safe.Mirror) (backends.Backend, error) {
 	if made := c.drivers[key]; made != nil {
 		return made, nil
 	}
-	if m.Kind == peerKind { // No table applies: a repair agent may have named it.
+	if m.Kind == replica.KindPeer { // No table applies: a repair agent may have named it.
 		bare, err := c.visit(m)
 		if err != nil {
 			return nil, err

@@ -4,25 +4,21 @@ package node
 
 import (
 	"context"
-	"crypto/ed25519"
-	"encoding/base32"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
-	"net"
-	"os"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/links"
 	"github.com/p2cstore/p2cstore/gateway"
 	"github.com/p2cstore/p2cstore/internal/api"
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/p2p"
 	"github.com/p2cstore/p2cstore/safe"
 )
@@ -34,9 +30,9 @@ type Node struct {
 	// store is nil if the node only lends.
 	store   *safe.Store
 	gateway *gateway.Gateway
-	// publisher is nil if the node only lends.
-	publisher *links.Publisher
-	mirrors   *connector
+	// sharer is nil if the node only lends.
+	sharer  *links.Sharer
+	mirrors *connector
 	// opened is store, for the peers who call while it is being opened.
 	opened atomic.Pointer[safe.Store]
 	// peersChanged wakes the goroutine that tends the peers.
@@ -67,11 +63,6 @@ type Node struct {
 	indexNoted bool
 	// serving lets the node log things of its own accord. A command that only reads must take no log over.
 	serving atomic.Bool
-}
-
-// OwnerID returns the public id of a key's owner.
-func OwnerID(key safe.RecoveryKey) string {
-	return hex.EncodeToString(key.Identity().Public().(ed25519.PublicKey))
 }
 
 // Open opens a home that has its key, and catches up with the backends.
@@ -159,7 +150,7 @@ func (n *Node) openStore(ctx context.Context) error {
 			return err
 		}
 	}
-	n.publisher = n.newPublisher()
+	n.sharer = n.newSharer()
 	access, secret := n.rootCredentials()
 	n.gateway = gateway.New(gateway.Options{
 		Store: n.store, Key: n.key, AccessKey: access, SecretKey: secret, Domain: s.S3Domain, MaxRequests: s.MaxRequests, Logger: n.logger,
@@ -181,26 +172,6 @@ func (n *Node) Close() error {
 		err = errors.Join(err, n.network.Close())
 	}
 	return err
-}
-
-func (n *Node) rootIsGiven() bool { return n.settings.AccessKey != "" && n.settings.SecretKey != "" }
-
-// rootCredentials derive from the recovery key, so they survive a recovery.
-func (n *Node) rootCredentials() (access, secret string) {
-	if n.rootIsGiven() {
-		return n.settings.AccessKey, n.settings.SecretKey
-	}
-	derive := func(purpose string) string { return base32.StdEncoding.EncodeToString(n.key.Secret(purpose)) }
-	return "P2C" + derive("s3 root access key")[:17], strings.ToLower(derive("s3 root secret key")[:40])
-}
-
-// RootKey returns the root S3 key, with its secret unless the user gave that.
-func (n *Node) RootKey() api.Key {
-	access, secret := n.rootCredentials()
-	if n.rootIsGiven() {
-		secret = ""
-	}
-	return api.Key{AccessKey: access, SecretKey: secret}
 }
 
 // Greet returns true the first time that it is called on a home.
@@ -231,26 +202,19 @@ func (n *Node) StartIfEmpty(ctx context.Context) error {
 // AcceptLoss makes a store writable that has reached too few of its mirrors.
 func (n *Node) AcceptLoss(ctx context.Context) error { return n.store.AcceptLoss(ctx) }
 
-func (n *Node) adminDoor(doors *Doors) api.Door {
-	host := api.Host{
-		Token: doors.Token, Node: n, Steward: n, Live: n.live,
-		Addresses: api.Addresses{S3: doors.S3.URL(), Admin: doors.Admin.URL(), Content: doors.Content.URL()},
-	}
-	if n.store != nil {
-		host.RootKey, host.Links, host.Chat, host.Sharing = n.RootKey(), n.publisher, n.chat(), api.Sharing{PassOn: n.passOn}
-	}
-	return n.gateway.Admin(host)
-}
+// foundingPatience is how long a gateway waits for another to begin the log.
+const foundingPatience = 10 * time.Second
 
-func (n *Node) live() api.Live {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	s := &n.settings
-	listening, _, _ := net.SplitHostPort(s.Admin)
-	machine, _ := os.Hostname() // Without one, there is a name less.
-	hosts := append([]string{listening, machine, machine + ".local"}, s.AdminHosts...)
-	if certificate := n.doors.leaf(); certificate != nil {
-		hosts = append(hosts, certificate.DNSNames...)
+// startEmpty begins a log. Of gateways that start together one does, and the others find it.
+func (n *Node) startEmpty(ctx context.Context) error {
+	err := n.store.StartEmpty(ctx)
+	for deadline := time.Now().Add(foundingPatience); err != nil && n.settings.Index.Shared() && time.Now().Before(deadline); {
+		if syncErr := n.store.Sync(ctx); syncErr != nil || n.store.Revision() > 0 {
+			return syncErr
+		}
+		if !pause.For(ctx, 100*time.Millisecond) {
+			return ctx.Err()
+		}
 	}
-	return api.Live{CollectGrace: s.Care.CollectGrace, Hosts: hosts, Webhook: string(s.Webhook)}
+	return err
 }

@@ -41,7 +41,8 @@ func TestTheLaterOfFlagAndFileSetsTheCode(t *testing.T) {
 	load("2+1", "2+1")
 }
 
-func TestServeLetsAnUploadFinish(t *testing.T) {
+// openNew opens a new home until the test ends.
+func openNew(t *testing.T) (*Node, home.Home) {
 	h := home.Home(t.TempDir())
 	_, err := h.Found(safe.NewRecoveryKey(), home.Generated)
 	must(t, err)
@@ -49,7 +50,12 @@ func TestServeLetsAnUploadFinish(t *testing.T) {
 	must(t, err)
 	n, err := Open(t.Context(), settings, slog.New(slog.DiscardHandler))
 	must(t, err)
-	defer func() { must(t, n.Close()) }()
+	t.Cleanup(func() { must(t, n.Close()) })
+	return n, h
+}
+
+func TestServeLetsAnUploadFinish(t *testing.T) {
+	n, _ := openNew(t)
 	doors, err := listenForCommands(t.Context())
 	must(t, err)
 	ctx, stop := context.WithCancel(t.Context())

@@ -2,15 +2,15 @@ package node
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"slices"
-	"sync"
+	"strings"
 	"time"
 
+	libp2p "github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/p2cstore/p2cstore/backends"
-	"github.com/p2cstore/p2cstore/backends/local"
 	"github.com/p2cstore/p2cstore/config"
 	"github.com/p2cstore/p2cstore/internal/api"
 	"github.com/p2cstore/p2cstore/p2p"
@@ -29,99 +29,6 @@ const (
 var ErrNoAddress = &api.Error{
 	Status:  http.StatusBadRequest,
 	Message: "a peer could not reach this node; run it with `p2cstore serve --p2p HOST:PORT`, then invite again",
-}
-
-// goOnline starts the peer network if anything calls for it.
-func (n *Node) goOnline(ctx context.Context) error {
-	s := &n.settings
-	if s.P2P == config.Off && s.Join == "" && len(s.Bootstrap) == 0 && !s.Home.HasP2P() {
-		return nil
-	}
-	if _, err := n.needNetwork(ctx); err != nil {
-		return err
-	}
-	n.unreached = s.Bootstrap
-	for _, err := range n.bootstrap(ctx) {
-		n.logger.Warn("a bootstrap peer is not reached", "error", err)
-	}
-	if s.Join == "" {
-		return nil
-	}
-	return n.join(ctx)
-}
-
-// startNetwork is called with n.mu held.
-func (n *Node) startNetwork(ctx context.Context) (err error) {
-	s := &n.settings
-	options, err := s.networkOptions(n.key)
-	if err != nil {
-		return err
-	}
-	options.Logger, options.OnLender = n.logger, func(p2p.Peer, backends.Backend) {
-		select {
-		case n.peersChanged <- struct{}{}:
-		default:
-		}
-	}
-	options.Forwarding = n.forwardings
-	if s.Lend > 0 {
-		options.Lend = &p2p.Lending{Store: local.New(s.Home.LentDir()), Quota: s.Lend}
-	}
-	if n.network, err = p2p.Start(ctx, options); errors.Is(err, p2p.ErrPassphrase) {
-		return badSetting("%w; set %s or passphrase_file, or if it is lost run `p2cstore peers rekey`", err, passphraseVariable)
-	} else if err != nil {
-		return fmt.Errorf("join the peer network: %w", err)
-	}
-	n.network.OnNudge(n.hearNudge)
-	if err := n.serveLinks(); err != nil {
-		return err
-	}
-	return n.limitLending()
-}
-
-func (n *Node) currentNetwork() *p2p.Node {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.network
-}
-
-func (n *Node) join(ctx context.Context) error {
-	for deadline := time.Now().Add(joinPatience); ; {
-		_, err := n.network.Join(ctx, n.settings.Join)
-		switch {
-		case err == nil:
-			return nil
-		case errors.Is(err, p2p.ErrBadTicket):
-			return badSetting("--join: %w", err)
-		case errors.Is(err, backends.ErrRefused), time.Now().After(deadline):
-			return fmt.Errorf("join: %w", err)
-		}
-		n.logger.Warn("the inviter is not reached; trying again", "error", err)
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(2 * time.Second):
-		}
-	}
-}
-
-// bootstrap dials the addresses that have not answered yet. Only Open and then
-// tendNotes call it.
-func (n *Node) bootstrap(ctx context.Context) []error {
-	failures := make([]error, len(n.unreached))
-	var dials sync.WaitGroup
-	for i, address := range n.unreached {
-		dials.Go(func() { _, failures[i] = n.currentNetwork().Bootstrap(ctx, address) })
-	}
-	dials.Wait()
-	var unreached []string
-	for i, err := range failures {
-		if err != nil {
-			unreached = append(unreached, n.unreached[i])
-		}
-	}
-	n.unreached = unreached
-	return slices.DeleteFunc(failures, func(err error) bool { return err == nil })
 }
 
 // catchUp attaches every lender and reads the logs, which may name more. Unless
@@ -167,7 +74,7 @@ func (n *Node) attachLenders(ctx context.Context) (added bool, err error) {
 			continue
 		}
 		n.store.Attach(replica.BackendSpec{
-			Name: peer.Name, Kind: peerKind, Location: peer.FirstID, Domain: n.domainOf(peer.Peer),
+			Name: peer.Name, Kind: replica.KindPeer, Location: peer.FirstID, Domain: n.domainOf(peer.Peer),
 			Driver: n.harden(n.network.Backend(peer.Peer), backends.Limits{}),
 		})
 		n.attached[peer.FirstID], added = true, true
@@ -185,7 +92,7 @@ func (n *Node) domainOf(peer p2p.Peer) string {
 }
 
 // Owner implements api.Node.
-func (n *Node) Owner() string { return OwnerID(n.key) }
+func (n *Node) Owner() string { return n.key.ID().String() }
 
 // Invite implements api.Node.
 func (n *Node) Invite(_ context.Context, invitation api.Invitation) (string, error) {
@@ -227,3 +134,71 @@ func (n *Node) Addresses() []string {
 
 // PeerName returns what others call a node that is on the peer network.
 func (n *Node) PeerName() string { return n.currentNetwork().Self().Name }
+
+func describePeer(p p2p.PeerStatus) api.Peer {
+	return api.Peer{
+		ID: p.ID, Name: p.Name, Alias: p.Alias, Owner: p.Owner, Online: p.Online, Path: p.Path,
+		Lends: p.Lends, Trusted: p.Trusted, Addrs: p.Addrs,
+	}
+}
+
+// RemovePeer implements api.Node. An alias names no peer, since any can take any.
+func (n *Node) RemovePeer(ctx context.Context, removal api.Removal) ([]api.Peer, error) {
+	network, wanted := n.currentNetwork(), strings.TrimSpace(removal.Peer)
+	var matches []p2p.PeerStatus
+	if network != nil {
+		matches = slices.DeleteFunc(network.Peers(), func(p p2p.PeerStatus) bool { return p.ID != wanted && !strings.EqualFold(p.Name, wanted) })
+	}
+	if _, err := libp2p.Decode(wanted); err == nil && len(matches) == 0 && network != nil && removal.NodeOnly {
+		matches = []p2p.PeerStatus{{Peer: p2p.Peer{ID: wanted, Name: wanted}}} // Such as a lost gateway.
+	}
+	if len(matches) == 0 {
+		return nil, api.Refuse(http.StatusNotFound, "there is no peer %.80q; `p2cstore peers` shows the names, and an unknown node takes its id and --node-only", wanted)
+	} else if len(matches) > 1 {
+		return nil, api.Refuse(http.StatusConflict, "several peers have that name; give an id from `p2cstore peers --json`")
+	}
+	gone := network.Removal(matches[0].Peer, removal.NodeOnly)
+	if !removal.Force {
+		if err := n.checkDrained(ctx, gone); err != nil {
+			return nil, err
+		}
+	}
+	if err := network.Remove(matches[0].Peer, removal.NodeOnly); err != nil {
+		return nil, err
+	}
+	if err := n.noteRemoval(ctx, network, matches[0].Peer, removal.NodeOnly); err != nil {
+		return nil, err
+	}
+	n.tryNotes(ctx)
+	if len(gone) == 0 {
+		gone = append(gone, matches[0].Peer)
+	}
+	network.CheckPeers(ctx) // It passes a revocation on.
+	var removed []api.Peer
+	for _, peer := range gone {
+		removed = append(removed, describePeer(p2p.PeerStatus{Peer: peer}))
+	}
+	return removed, nil
+}
+
+// checkDrained refuses to cut off a backend that may hold shards or a log.
+func (n *Node) checkDrained(ctx context.Context, peers []p2p.Peer) error {
+	if n.store == nil {
+		if n.settings.Home.HasIndex() && slices.ContainsFunc(peers, func(p p2p.Peer) bool { return p.Lends }) {
+			return api.Refuse(http.StatusConflict, "the peer may hold shards of this home's files; stop `lend` and try again, or pass --force")
+		}
+		return nil
+	}
+	status, err := n.store.Status(ctx)
+	if err != nil {
+		return err
+	}
+	for _, backend := range status.Backends {
+		if backend.Kind == replica.KindPeer && backend.ID != "" && !backend.Drained &&
+			slices.ContainsFunc(peers, func(p p2p.Peer) bool { return backend.Location == p.FirstID || backend.Location == p.ID }) {
+			return api.Refuse(http.StatusConflict,
+				"%s is in use as a backend; move its shards with `p2cstore backend drain %[1]s` first, or cut it off now with --force", backend.Name)
+		}
+	}
+	return nil
+}

@@ -1,28 +1,18 @@
 package node
 
 import (
-	"log/slog"
 	"os"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/home"
 	"github.com/p2cstore/p2cstore/internal/api"
-	"github.com/p2cstore/p2cstore/safe"
 )
 
 func TestAConfigFileThatIsGoneIsNotAnEmptyOne(t *testing.T) {
-	h := home.Home(t.TempDir())
-	_, err := h.Found(safe.NewRecoveryKey(), home.Generated)
-	must(t, err)
-	settings, err := LoadSettings(h, "")
-	must(t, err)
-	n, err := Open(t.Context(), settings, slog.New(slog.DiscardHandler))
-	must(t, err)
-	defer func() { must(t, n.Close()) }()
+	n, h := openNew(t)
 	must(t, n.reload(t.Context()))
-	_, err = n.ChangeConfig(t.Context(), []api.Setting{{Key: "care.collect_grace", Value: "1000h"}})
+	_, err := n.ChangeConfig(t.Context(), []api.Setting{{Key: "care.collect_grace", Value: "1000h"}})
 	must(t, err)
 
 	must(t, os.Remove(h.ConfigFile()))

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/p2cstore/p2cstore/internal/api"
+	"github.com/p2cstore/p2cstore/internal/pause"
 )
 
 const (
@@ -52,7 +53,7 @@ func (n *Node) Serve(ctx context.Context, doors *Doors) error {
 	if n.store != nil {
 		care.Go(func() { admin.Run(ctx) })
 		care.Go(func() { n.store.Run(ctx) })
-		care.Go(func() { n.publisher.Run(ctx) })
+		care.Go(func() { n.sharer.Run(ctx) })
 		care.Go(func() { n.tendLifecycle(ctx) })
 		care.Go(func() { n.tendAgreements(ctx) })
 	}
@@ -116,10 +117,8 @@ func (n *Node) answer(ctx context.Context, door *Door, handler http.Handler, dra
 func (n *Node) tendLifecycle(ctx context.Context) {
 	// The first pass comes early, for a gateway that never runs for long.
 	for wait := time.Minute; ; wait = lifecycleInterval {
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, wait) {
 			return
-		case <-time.After(wait):
 		}
 		if !n.store.OnDuty("lifecycle") {
 			continue

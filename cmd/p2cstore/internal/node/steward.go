@@ -16,14 +16,12 @@ import (
 
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/doctor"
-	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/config"
 	"github.com/p2cstore/p2cstore/internal/api"
+	"github.com/p2cstore/p2cstore/internal/durable"
 	"github.com/p2cstore/p2cstore/p2p"
 	"github.com/p2cstore/p2cstore/replica"
 )
-
-func refusal(status int, err error) error { return &api.Error{Status: status, Message: err.Error()} }
 
 // Config implements api.Steward.
 func (n *Node) Config() api.Config {
@@ -56,7 +54,7 @@ func (s *Settings) revise(change func(*config.Draft) error) (r revision, err err
 		_, err = r.draft.Parse()
 	}
 	if err = cmp.Or(s.checkFile(), err); err != nil {
-		return r, refusal(http.StatusConflict, fmt.Errorf("mend the config file first: %w", err))
+		return r, api.Refuse(http.StatusConflict, "%v", fmt.Errorf("mend the config file first: %w", err))
 	}
 	if err = change(r.draft); err == nil {
 		r.file, err = r.draft.Parse()
@@ -68,7 +66,7 @@ func (s *Settings) revise(change func(*config.Draft) error) (r revision, err err
 		err = errQuota
 	}
 	if err != nil { // The line that it names is one of a file that was never written.
-		return r, refusal(http.StatusBadRequest, errors.New(withoutPlaces(err.Error(), s.File())))
+		return r, api.Refuse(http.StatusBadRequest, "%v", errors.New(withoutPlaces(err.Error(), s.File())))
 	}
 	return r, nil
 }
@@ -96,7 +94,7 @@ func (s *Settings) saveConfig(content []byte, addsSecret bool) error {
 		}
 	}
 	if err != nil {
-		return refusal(http.StatusConflict, fmt.Errorf("nothing was changed, because the config file cannot be saved: %w", err))
+		return api.Refuse(http.StatusConflict, "%v", fmt.Errorf("nothing was changed, because the config file cannot be saved: %w", err))
 	}
 	s.hasFile = true
 	return nil
@@ -168,14 +166,14 @@ func (n *Node) tryBackend(ctx context.Context, given api.NewBackend) (revision, 
 	if slices.ContainsFunc(s.AllBackends(), added.SameLocation) || slices.ContainsFunc(status.Backends, func(b replica.BackendStatus) bool {
 		return b.Configured && (strings.EqualFold(b.Name, added.Name) || b.Location == location(added))
 	}) {
-		return revised, added, refusal(http.StatusConflict, fmt.Errorf("a backend has the name %q or that place already", added.Name))
+		return revised, added, api.Refuse(http.StatusConflict, "%v", fmt.Errorf("a backend has the name %q or that place already", added.Name))
 	}
 	// Testing the mount point of a disk that is away would write to the disk below it.
 	if added.Kind == config.Local && slices.ContainsFunc(status.Backends, func(b replica.BackendStatus) bool { return b.Location == location(added) }) {
 		return revised, added, nil
 	}
 	if err := checkDirectly(ctx, added); err != nil {
-		return revised, added, refusal(http.StatusUnprocessableEntity, fmt.Errorf("%w. %s", err, doctor.Remedy(added.Kind, err)))
+		return revised, added, api.Refuse(http.StatusUnprocessableEntity, "%v", fmt.Errorf("%w. %s", err, doctor.Remedy(added.Kind, err)))
 	}
 	return revised, added, nil
 }
@@ -200,7 +198,7 @@ func (n *Node) TestBackend(ctx context.Context, given api.NewBackend) error {
 // AddBackend implements api.Steward.
 func (n *Node) AddBackend(ctx context.Context, given api.NewBackend) (string, error) {
 	if n.settings.Index.Shared() {
-		return "", refusal(http.StatusConflict, errors.New("every gateway of a fleet needs the backend; add it to each one's config file, and send each a SIGHUP"))
+		return "", api.Refuse(http.StatusConflict, "%v", errors.New("every gateway of a fleet needs the backend; add it to each one's config file, and send each a SIGHUP"))
 	}
 	n.changing.Lock()
 	defer n.changing.Unlock()

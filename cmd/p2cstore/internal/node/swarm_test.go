@@ -121,7 +121,7 @@ func (s *swarm) addLender(wrap func(backends.Backend) backends.Backend) *swarmLe
 	self := l.Self()
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.store.Attach(replica.BackendSpec{Name: self.Name, Kind: peerKind, Location: self.ID, Driver: wrap(quickToFail{g.network.Backend(self), l})})
+	g.store.Attach(replica.BackendSpec{Name: self.Name, Kind: replica.KindPeer, Location: self.ID, Driver: wrap(quickToFail{g.network.Backend(self), l})})
 	g.attached[self.ID] = true
 	s.lenders = append(s.lenders, l)
 	return l

@@ -8,7 +8,8 @@ import (
 	"time"
 
 	"github.com/p2cstore/p2cstore/backends"
-	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/durable"
+	"github.com/p2cstore/p2cstore/internal/durable"
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/internal/textfile"
 	"github.com/p2cstore/p2cstore/p2p"
 )
@@ -51,10 +52,8 @@ func (n *Node) passTickets(ctx context.Context) error {
 				n.logger.Warn("the ticket in --join-file is not used yet", "file", files.Join, "error", err)
 			}
 		}
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, ticketPoll) {
 			return nil
-		case <-time.After(ticketPoll):
 		}
 	}
 	return nil

@@ -62,18 +62,6 @@ func (a agents) Ask(ctx context.Context, ways [][]byte) (named, others [][]byte)
 	return network.AskForwarding(ctx, addresses)
 }
 
-// needNetwork starts the peer network if nothing has yet.
-func (n *Node) needNetwork(ctx context.Context) (*p2p.Node, error) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if n.network == nil {
-		if err := n.startNetwork(ctx); err != nil {
-			return nil, err
-		}
-	}
-	return n.network, nil
-}
-
 // visit returns the driver of a mirror that is another owner's peer.
 func (n *Node) visit(m safe.Mirror) (backends.Backend, error) {
 	var to way

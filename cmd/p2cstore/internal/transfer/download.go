@@ -10,7 +10,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/durable"
+	"github.com/p2cstore/p2cstore/internal/durable"
 )
 
 const maxFileName = 240
@@ -52,7 +52,7 @@ func replace(path string, whole func(string, fs.FileMode, func(*durable.File) er
 // and returns its path.
 func SaveNew(dir, objectName string, content io.Reader) (string, error) {
 	path := filepath.Join(dir, localName(objectName))
-	return path, publishNew(path, func() error { return saveWhole(path, 0o666, content, (*durable.File).Publish) })
+	return path, publishNew(path, func() error { return saveWhole(path, 0o666, content, (*durable.File).CommitNew) })
 }
 
 func publishNew(path string, publish func() error) error {

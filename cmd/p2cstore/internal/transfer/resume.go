@@ -15,7 +15,7 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/p2cstore/p2cstore/cmd/p2cstore/internal/durable"
+	"github.com/p2cstore/p2cstore/internal/durable"
 )
 
 var errWrongHash = errors.New("the file does not have the SHA-256 that its owner signed")
@@ -48,7 +48,7 @@ func (r Resumable) finish(w io.Writer, sum hash.Hash, offset int64) error {
 func (r Resumable) Save(output string) (path string, err error) {
 	if info, err := os.Stat(output); output == "" || err == nil && info.IsDir() {
 		path = filepath.Join(output, localName(r.Name))
-		return path, publishNew(path, func() error { return r.resume(path, 0o666, (*durable.File).Publish) })
+		return path, publishNew(path, func() error { return r.resume(path, 0o666, (*durable.File).CommitNew) })
 	}
 	return output, replace(output, r.resume, r.Stream)
 }

@@ -56,8 +56,13 @@ func Show[T any](c *Console, value T, text func(*Text)) error {
 	if err := encoder.Encode(value); err != nil {
 		return err
 	}
+	return c.WriteJSON(encoded.String())
+}
+
+// WriteJSON prints JSON, or a part of it, so that none of its strings acts on a terminal.
+func (c *Console) WriteJSON(encoded string) error {
 	out := bufio.NewWriter(c.Out)
-	for _, r := range encoded.String() {
+	for _, r := range encoded {
 		// The encoder lets these through, and only a string can hold one.
 		if r > '~' && acts(r) {
 			fmt.Fprintf(out, `\u%04x`, r)

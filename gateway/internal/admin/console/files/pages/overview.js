@@ -63,7 +63,7 @@ function concerns(status) {
     status.read_only && item('bad', 'Read-only', prose(sentence(status.read_only))),
     ...status.problems.map(text => item('bad', 'Problem', prose(sentence(text)))),
     ...status.policies.filter(plan => plan.problem).map(plan => item('warn', 'Policy', foreign(plan.policy), ': ', prose(plan.problem))),
-    !status.key_saved && item('warn', 'Risk', 'This machine has the only copy of the recovery key. ', h('a', { href: href('recovery') }, 'Save it now')),
+    !status.recovery_key_saved && item('warn', 'Risk', 'This machine has the only copy of the recovery key. ', h('a', { href: href('recovery') }, 'Save it now')),
     ...status.warnings.filter(text => !text.includes('recovery-key --saved')).map(text => item('warn', 'Risk', prose(sentence(text)))),
     ...status.notices.map(text => item('', 'Note', prose(sentence(text)))),
   ].filter(Boolean);
@@ -85,7 +85,7 @@ function cost(backends) {
 
 function mending({ left, total }, status) {
   if (left === 0) {
-    return tile('Repair', 'Nothing to do', hint(`${count(status.segments.healthy, 'segment')} healthy`, status.mended > 0 && `; ${status.mended} repaired lately`, '.'));
+    return tile('Repair', 'Nothing to do', hint(`${count(status.segments.healthy, 'segment')} healthy`, status.repaired_segments > 0 && `; ${status.repaired_segments} repaired lately`, '.'));
   }
   return tile('Repair', `${count(left, 'segment')} left`, meter('Repair', total - left, total), hint(`${total - left} of ${total} done.`));
 }

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package testserver
+
+func freeBytes(string) uint64 { return 0 }
