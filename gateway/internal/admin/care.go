@@ -69,7 +69,7 @@ func withLoss(plan replica.Plan) api.Explanation {
 	if len(layouts) == 0 {
 		return api.Explanation{Plan: plan}
 	}
-	return api.Explanation{plan, new(durability.Simulate(layouts, durability.Usual()))}
+	return api.Explanation{Plan: plan, Loss: new(durability.Simulate(layouts, durability.Usual()))}
 }
 
 func (a *server) onBackend(act func(*safe.Store, context.Context, string) error) func(*http.Request) (done, error) {

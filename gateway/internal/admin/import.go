@@ -22,7 +22,7 @@ func (a *server) importedAs(r *http.Request) (api.Holding, error) {
 	if errors.Is(err, safe.ErrNoSafe) || errors.Is(err, safe.ErrNotFound) {
 		return api.Holding{}, nil
 	}
-	return api.Holding{true, object.Size, object.ETag, object.ImportedFrom, object.DeleteMarker}, err
+	return api.Holding{Found: true, Size: object.Size, ETag: object.ETag, From: object.ImportedFrom, Deleted: object.DeleteMarker}, err
 }
 
 // importObject replaces only what an earlier import stored: anything else may be the only copy.

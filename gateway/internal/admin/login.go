@@ -212,7 +212,7 @@ func (a *server) consoleLink(r *http.Request) (api.SecretURL, error) {
 		at.Host = net.JoinHostPort("127.0.0.1", at.Port())
 	}
 	// A fragment reaches no server and no log.
-	return api.SecretURL{at.String() + "/#login=" + a.guard.Issue(linkPurpose, "", linkLife)}, nil
+	return api.SecretURL{URL: at.String() + "/#login=" + a.guard.Issue(linkPurpose, "", linkLife)}, nil
 }
 
 func (a *server) newPass(r *http.Request) (api.SecretURL, error) {
@@ -222,5 +222,5 @@ func (a *server) newPass(r *http.Request) (api.SecretURL, error) {
 	}
 	path, query := api.Root+target.Path+"?", target.Query()
 	query.Set(passParameter, a.guard.Issue(path+query.Encode(), sessionOf(r), passLife))
-	return api.SecretURL{path + query.Encode()}, nil
+	return api.SecretURL{URL: path + query.Encode()}, nil
 }

@@ -11,7 +11,7 @@ import (
 )
 
 func (a *server) describeName(name names.Name, err error) (api.Name, error) {
-	return api.Name{name, a.Addresses.Content + "/name/" + name.Owner + "/" + name.Name}, err
+	return api.Name{Name: name, URL: a.Addresses.Content + "/name/" + name.Owner + "/" + name.Name}, err
 }
 
 func (a *server) showName(r *http.Request) (api.Name, error) {

@@ -39,7 +39,7 @@ func (a *server) publish(r *http.Request) (result api.Published, _ error) {
 	err := a.withCopy(r.Context(), paramsOf(r).ref(), func(found match) error {
 		made, err := a.library.Publish(r.Context(), found.copy())
 		found.sum = made.SHA256[:]
-		result = api.Published{found.file(), made.V0, made.V1, a.Addresses.Content + content.Node{File: made.SHA256}.Path()}
+		result = api.Published{File: found.file(), CIDv0: made.V0, CIDv1: made.V1, URL: a.Addresses.Content + content.Node{File: made.SHA256}.Path()}
 		return err
 	})
 	return result, err
@@ -78,7 +78,7 @@ func (a *server) unpublish(r *http.Request) (api.Unpublished, error) {
 	if err == nil && !ended && !node.IsFolder() {
 		_, err = a.byHash(ctx, ref.Safe, node.File[:]) // A mistyped hash must not pass for done.
 	}
-	return api.Unpublished{node.Path(), ended}, err
+	return api.Unpublished{Path: node.Path(), WasPublished: ended}, err
 }
 
 func (a *server) describeReference(r content.Reference) api.Reference {

@@ -16,7 +16,7 @@ import (
 func describeSafe(in *safe.Safe) api.SafeDetails {
 	m, members := in.Manifest(), in.Members()
 	return api.SafeDetails{
-		SafeInfo: api.SafeInfo{in.Name(), in.Created()}, Creator: members[0].ID, Joined: in.Joined(), Role: in.Role(), Members: len(members),
+		SafeInfo: api.SafeInfo{Name: in.Name(), Created: in.Created()}, Creator: members[0].ID, Joined: in.Joined(), Role: in.Role(), Members: len(members),
 		Versioned:   in.Settings().Versioning == safe.VersioningEnabled,
 		Description: m.Description, Relaxed: m.Relaxed, WatchEvery: m.WatchEvery.Seconds(), ReplicaEvery: m.ReplicaEvery.Seconds(),
 		AppendOnly: m.AppendOnly, MaxAge: m.MaxAge.Seconds(), MaxSize: m.MaxSize, Compress: m.Compress, Previews: in.MakesPreviews(),
