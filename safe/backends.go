@@ -41,7 +41,7 @@ func (s *Store) ResetBackend(ctx context.Context, name string) error {
 		return err
 	}
 	s.replica.Reinstate(backend)
-	s.takeOver()
+	s.noteTakeOver()
 	if err := s.Sync(ctx); err != nil {
 		return err
 	}
@@ -64,6 +64,9 @@ func (s *Store) DrainBackend(ctx context.Context, name string) error {
 		return err
 	}
 	s.replica.ProbePatiently(ctx)
+	if err := s.TakeOver(ctx); err != nil {
+		return err
+	}
 	backend, err := s.replica.PlanDrain(ctx, name)
 	if err != nil || backend.Service == replica.Drained {
 		return err

@@ -32,7 +32,10 @@ const (
 // repairs and collects, and gives way to clients.
 func (s *Store) Run(ctx context.Context) {
 	c := s.newCarer()
-	s.takeOver()
+	if err := s.TakeOver(ctx); err != nil && ctx.Err() == nil {
+		s.log.Warn("the recovered store is not up to date yet", "error", err) // The jobs below try again.
+	}
+	s.noteTakeOver()
 	s.tended.Store(true)
 	defer s.payMirrors(ctx)
 	if fleet := s.db.Fleet(); fleet != nil && s.host == nil {

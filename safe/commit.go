@@ -51,7 +51,7 @@ func (s *Safe) stillWrites(ctx context.Context) error {
 
 // beforeCommit is asked before a commit, which must not be sealed under a key that a removed member has.
 func (g *group) beforeCommit(ctx context.Context, lane *Safe) error {
-	if err := g.store.beginWriting(ctx); err != nil {
+	if err := g.store.TakeOver(ctx); err != nil {
 		return err
 	}
 	if g.alone() {
@@ -79,7 +79,7 @@ func (s *Safe) prepare(ctx context.Context) error {
 	if err := state.Writable(); err != nil {
 		return err
 	}
-	if err := store.beginWriting(ctx); err != nil {
+	if err := store.TakeOver(ctx); err != nil {
 		return err
 	}
 	if state.Seq == 0 {

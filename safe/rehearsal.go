@@ -17,20 +17,21 @@ func (s *Store) onlyReads() bool {
 	}
 	for _, store := range append([]*Store{s}, s.allGuests()...) {
 		if slices.ContainsFunc(store.ownLogs(), func(lane *Safe) bool { return lane.log.Status().Wrote }) {
-			s.takeOver()
+			s.noteTakeOver()
 			return false
 		}
 	}
 	return true
 }
 
-func (s *Store) takeOver() { cmp.Or(s.host, s).takingOver.Store(true) }
+func (s *Store) noteTakeOver() { cmp.Or(s.host, s).takingOver.Store(true) }
 
-// beginWriting does before a recovered store's first write what Sync has left out.
-func (s *Store) beginWriting(ctx context.Context) error {
+// TakeOver does for a recovered store what Sync has left out, after which its former
+// home may write no more. Run and the first write call it. For any other store it does nothing.
+func (s *Store) TakeOver(ctx context.Context) error {
 	if !s.onlyReads() {
 		return nil
 	}
-	s.takeOver()
+	s.noteTakeOver()
 	return runSteps(ctx, s.settle, s.updateAllMirrors, s.expireAll)
 }

@@ -36,7 +36,7 @@ func (r *RepairReport) add(other RepairReport) {
 func (s *Store) Repair(ctx context.Context) (RepairReport, error) {
 	defer s.hurry()()
 	r := RepairReport{Problems: []string{}}
-	s.takeOver()
+	s.noteTakeOver()
 	s.replica.ProbePatiently(ctx)
 	if err := s.Sync(ctx); err != nil {
 		return r, err

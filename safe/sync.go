@@ -17,8 +17,7 @@ import (
 
 // Sync probes the backends, catches up with the logs or recovers from them,
 // marks new backends and deletes what has expired. Backends that are down are
-// no error: see Status. After a recovery it only reads, until something is
-// written, or Run or Repair is called.
+// no error: see Status. After a recovery it only reads, until TakeOver.
 func (s *Store) Sync(ctx context.Context) error {
 	if s.host == nil && s.state.log.Status().Proven || s.host != nil && s.joined().knowsAll() == nil {
 		s.replica.Probe(ctx)
@@ -162,7 +161,7 @@ func (s *Store) announceMirrors(ctx context.Context) error {
 // Writes that only the missing mirrors hold are given up: if those return,
 // their entries are reported and not applied.
 func (s *Store) AcceptLoss(ctx context.Context) error {
-	s.takeOver()
+	s.noteTakeOver()
 	s.replica.ProbePatiently(ctx)
 	if s.state.log.Status().Seq == 0 {
 		return errors.New("no log of this owner was found, so there is nothing to continue")

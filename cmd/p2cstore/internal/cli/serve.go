@@ -204,7 +204,7 @@ func (a *app) hold(ctx context.Context, overlays []overlay, owner *safe.Recovery
 		return leaveNoTrace(founded, unfound, err)
 	}
 	defer func() { err = errors.Join(err, opened.Close()) }()
-	if err := opened.StartIfEmpty(ctx); err != nil {
+	if err := opened.TakeOver(ctx); err != nil {
 		return err
 	}
 	if err := a.announce(ctx, opened, doors); err != nil {

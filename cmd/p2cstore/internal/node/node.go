@@ -185,10 +185,16 @@ func (n *Node) Greet() (bool, error) {
 	return true, n.settings.Home.SaveState(n.settings.State)
 }
 
-// StartIfEmpty begins a log for an adopted key that has none on any backend.
-func (n *Node) StartIfEmpty(ctx context.Context) error {
+// TakeOver makes this the home that writes the logs. For an adopted key that has none on any backend, it begins one.
+func (n *Node) TakeOver(ctx context.Context) error {
+	if n.store == nil {
+		return nil
+	}
+	if err := n.store.TakeOver(ctx); err != nil {
+		return err
+	}
 	// In a fleet, a gateway that was given the key may have made the index first.
-	if state := n.settings.State; n.store == nil || state.HasLog || state.Origin == home.Recovered || state.Origin == home.Generated && !n.settings.Index.Shared() {
+	if state := n.settings.State; state.HasLog || state.Origin == home.Recovered || state.Origin == home.Generated && !n.settings.Index.Shared() {
 		return nil
 	}
 	if err := n.startEmpty(ctx); err != nil {
