@@ -47,7 +47,7 @@ func theIndexMoves(t *testing.T, database *testserver.Postgres) {
 	_, spareIndex := database.NewSchema()
 	spare, logged := binary.NewHome(t, f.config), func() []string { return blobs(t, "log", f.disks()...) }
 	before := logged()
-	spare.OK("recover", "--recovery-key", f.keyFile, "--index", spareIndex)
+	spare.OK("recover", "--recovery-key", f.keyFile, "--index", spareIndex, "--code", "3+3")
 	mentions(t, spare.OK("ls"), bucketName)
 	if after := logged(); len(before) == 0 || !slices.Equal(before, after) {
 		t.Errorf("the log was\n%v, and is\n%v", before, after)

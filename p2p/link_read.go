@@ -106,12 +106,24 @@ func (g *LinkReader) call(ctx context.Context, id string, request wire.Request, 
 		failure, answered := errors.AsType[*wire.Failure](err)
 		g.noteRefusal(failure)
 		if answered && *failure == *errNoLink {
-			return nil, ErrNotShared
+			return nil, g.explainNoLink(id, contact.ID)
 		}
 		if err == nil || answered || retried || ctx.Err() != nil || !g.find(ctx, id, contact, err) {
 			return answer, err
 		}
 	}
+}
+
+// explainNoLink believes only the peer itself. A stranger at its address knows no link either, and is not asked again.
+func (g *LinkReader) explainNoLink(id string, answered peer.ID) error {
+	met, _ := peer.Decode(id) // Meet has checked it.
+	if met == answered {
+		return ErrNotShared
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.hosts[id].ID = met
+	return &transport.OtherNodeError{ID: answered}
 }
 
 func (g *LinkReader) contact(id string) transport.Contact {

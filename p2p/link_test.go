@@ -13,7 +13,7 @@ import (
 
 func shardName(n int) string { return fmt.Sprintf("%032x/data/00/%032x", 1, n) }
 
-func newGuest(t *testing.T, owner byte, token [32]byte, host Peer) *LinkReader {
+func newLinkReader(t *testing.T, owner byte, token [32]byte, host Peer) *LinkReader {
 	t.Helper()
 	guest := must(NewLinkReader(ownerKey(owner).Public().(ed25519.PublicKey), token))
 	t.Cleanup(func() { check(t, guest.Close()) })
@@ -51,7 +51,7 @@ func TestGuestGetsWhatIsGrantedAndNothingElse(t *testing.T) {
 	grant.Stamp, grant.Manifest, grant.Shards = [32]byte{1}, []byte("new"), []SharedShard{lent, proxied, other}
 	check(t, links.Grant(ctx, host, grant))
 
-	guest, got := newGuest(t, 1, grant.Token, host), make([]byte, len(data)-10)
+	guest, got := newLinkReader(t, 1, grant.Token, host), make([]byte, len(data)-10)
 	if manifest := must(guest.Manifest(ctx, host.ID)); string(manifest) != "new" {
 		t.Errorf("the manifest is %q", manifest)
 	}
@@ -65,7 +65,7 @@ func TestGuestGetsWhatIsGrantedAndNothingElse(t *testing.T) {
 	wantMessage(t, guest.Get(ctx, host.ID, SharedShard{Marker: marker, Blob: lent.Blob}, 0, got), "does not grant")
 	wantMessage(t, guest.Get(ctx, host.ID, other, 0, got), "bad blob name")
 
-	wrongOwner, wrongToken := newGuest(t, 2, grant.Token, host).Ping(ctx, host.ID), newGuest(t, 1, [32]byte{2}, host).Ping(ctx, host.ID)
+	wrongOwner, wrongToken := newLinkReader(t, 2, grant.Token, host).Ping(ctx, host.ID), newLinkReader(t, 1, [32]byte{2}, host).Ping(ctx, host.ID)
 	check(t, lender.Remove(gateway.Self(), false))
 	if err := guest.Get(ctx, host.ID, lent, 0, got); !errors.Is(err, ErrNotShared) {
 		t.Errorf("a removed owner's link gave %v", err)
@@ -77,4 +77,12 @@ func TestGuestGetsWhatIsGrantedAndNothingElse(t *testing.T) {
 			t.Errorf("case %d: got %v", i, err)
 		}
 	}
+}
+
+func TestAStrangerAtAPeersAddressDoesNotEndALink(t *testing.T) {
+	lender, gateway := start(t, lenderOptions(t, backendtest.NewMemory())), start(t, gatewayOptions(t, 1))
+	lender.ServeLinks()
+	host := join(t, gateway, lender)
+	host.ID = gateway.Self().ID
+	wantMessage(t, newLinkReader(t, 1, [32]byte{1}, host).Ping(t.Context(), host.ID), "another node")
 }

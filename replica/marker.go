@@ -129,9 +129,13 @@ func (p *Pool) probeAfresh(ctx context.Context, b *attached) {
 // again, refill first gets the chance to copy the logs to it.
 func (p *Pool) Reset(ctx context.Context, name string, refill func(Mirror) error) (BackendRecord, error) {
 	p.ProbePatiently(ctx)
-	m, err := p.view().named(name)
+	v := p.view()
+	m, err := v.named(name)
 	if err != nil {
 		return BackendRecord{}, err
+	}
+	if m.standIn != nil && m.online() { // An empty disk under its id would hide the stand-in's shards.
+		return BackendRecord{}, fmt.Errorf("a stand-in answers for backend %q; add the new disk under another name and path, then run `backend drain %[1]s`", name)
 	}
 	if m.online() {
 		return m.BackendRecord, nil
@@ -139,7 +143,7 @@ func (p *Pool) Reset(ctx context.Context, name string, refill func(Mirror) error
 	if !errors.Is(m.problem, errNoMarker) {
 		return BackendRecord{}, &offlineError{name, m.problem}
 	}
-	if p.view().byID[m.ID] != m {
+	if v.byID[m.ID] != m {
 		err = p.mark(ctx, m.backend, NewID())
 	} else if err = refill(Mirror{Backend: m.backend.Driver, ID: m.ID, Name: name, Online: true}); err == nil {
 		err = p.mark(ctx, m.backend, m.ID)

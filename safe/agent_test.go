@@ -257,3 +257,30 @@ func TestAStandInEarnsItsBackendNoVerdict(t *testing.T) {
 	_, totals, err := owner.store.replica.AuditBackend(owner.ctx, []replica.ID{owner.safe().laneID}, owner.disks[0].spec.Name)
 	owner.want(err != nil && totals.Failed == 0, "got %+v, %v", totals, err)
 }
+
+func TestAStandInThatWasOnlyOfflineGivesItsShardsBack(t *testing.T) {
+	v := newVillage(t, 6, 1<<30)
+	owner, stored := v.owner, v.owner.fill()
+	owner.stop()
+	v.replace(0, 1, 2, 3)
+	used := slices.DeleteFunc(v.agent.all(), func(i int) bool { return len(v.agent.disks[i].blobs("/data/")) == 0 })
+	v.agent.disks[used[2]].erase("/data/")
+	v.agent.down(used[0], used[1])
+	v.agent.want(v.agent.repair().Segments.Lost > 0, "three of four shards are away, and nothing is lost")
+	v.agent.up()
+	v.agent.repair()
+	owner.start()
+	owner.wantExactly(stored)
+}
+
+func TestANewDiskIsNotAcceptedInPlaceOfAStandIn(t *testing.T) {
+	v := newVillage(t, 1, 1<<30)
+	v.owner.fill()
+	v.owner.stop()
+	v.replace(0)
+	v.owner.disks[0].erase("")
+	v.owner.up()
+	v.owner.start()
+	err := v.owner.store.ResetBackend(v.owner.ctx, "b0")
+	v.owner.want(strings.Contains(fmt.Sprint(err), "backend drain b0"), "got %v", err)
+}

@@ -35,6 +35,11 @@ func (s *Store) ResetBackend(ctx context.Context, name string) error {
 				return safe.named(err)
 			}
 		}
+		for _, g := range s.groups() {
+			if err := g.refill(ctx, m); err != nil {
+				return g.own.named(err)
+			}
+		}
 		return nil
 	})
 	if err != nil {

@@ -99,8 +99,10 @@ func (c *collection) note(err error) {
 
 // trust fails unless every mirror was listed and agrees with the index.
 func (c *collection) trust(ctx context.Context, safe *Safe) error {
-	if err := safe.stillWrites(ctx); err != nil {
-		return err
+	if !c.DryRun { // That would end a rehearsal.
+		if err := safe.stillWrites(ctx); err != nil {
+			return err
+		}
 	}
 	result, err := safe.log.Reconcile(ctx, journal.ReconcileOptions{LookOnly: c.DryRun, DiscardForks: c.DiscardForks})
 	if err == nil && len(result.Doubts) > 0 {

@@ -2,6 +2,7 @@ package safe
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -300,4 +301,22 @@ func TestADatabaseIsAnOwnersOnceItHasItsLog(t *testing.T) {
 	w.options.Key = NewRecoveryKey()
 	_, err := Open(w.ctx, w.options)
 	w.wantError(err, ErrWrongKey)
+}
+
+func TestOneGatewayAtATimeTellsPeersOfShares(t *testing.T) {
+	fleet := newFleet(t, 2)
+	a, b := fleet[0], fleet[1]
+	a.must(a.store.WithShares(a.ctx, func() error {
+		brief, cancel := context.WithTimeout(b.ctx, 200*time.Millisecond)
+		defer cancel()
+		b.want(b.store.WithShares(brief, func() error { return nil }) != nil, "both had the turn")
+		a.put("k", nil)
+		a.share("k")
+		return nil
+	}))
+	b.must(b.store.WithShares(b.ctx, func() error {
+		shares, err := b.store.Shares()
+		b.want(len(shares) == 1, "it sees %d shares", len(shares))
+		return err
+	}))
 }

@@ -38,6 +38,9 @@ type laneReport struct {
 
 // Sync applies what other members have written. Run does that by itself.
 func (s *Safe) Sync(ctx context.Context, o SyncOptions) (SyncReport, error) {
+	if o.AcceptLoss {
+		s.store.noteTakeOver()
+	}
 	s.store.replica.Probe(ctx)
 	if err := s.store.askForwardings(ctx, false); err != nil {
 		return SyncReport{}, err
@@ -165,7 +168,7 @@ func (g *group) follow(ctx context.Context, state *roster.State, lane *Safe, mem
 	} else if err = lane.log.Bind(ctx, journal.Binding{Stream: journal.Stream{Author: lane.member}, Foreign: true}); err == nil {
 		err = lane.log.Vacate(ctx)
 	}
-	if term < last && member.Writer() == g.store.me {
+	if term < last && member.Writer() == g.store.me && !g.store.OnlyReads() {
 		if term >= 0 {
 			err = readForTakeOver(ctx, lane, err, o)
 		}
@@ -231,7 +234,7 @@ func setAside(ctx context.Context, lane *Safe, streams journal.Streams) (count i
 
 // obeyRole takes back this owner's tombstones once the others no longer count them.
 func (g *group) obeyRole(ctx context.Context, lane *Safe) error {
-	if bound := lane.log.Binding(); bound.Foreign || bound.Tombstones || lane.log.Status().ReadOnly != "" {
+	if bound := lane.log.Binding(); bound.Foreign || bound.Tombstones || lane.log.Status().ReadOnly != "" || g.store.OnlyReads() {
 		return nil
 	}
 	_, err := dropAll(ctx, lane, lane.log.Commit, false, func(v index.View, limit int) ([]record.Key, error) { return v.Tombstones(ctx, record.Key{}, limit) }, dropTombstone)

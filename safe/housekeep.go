@@ -15,6 +15,8 @@ import (
 // Housekeeping by size sorts about this many versions at a time, to bound its memory.
 const housekeepBatch = 100_000
 
+var errUnconfirmed = errors.New("another member's last deletion may have failed, and is not acted on until that member writes again")
+
 // tidyLane drops from a lane that this owner writes what others have deleted,
 // what housekeeping removes, and the tombstones that have done their work.
 func (c *collection) tidyLane(ctx context.Context, g *group, lane *Safe) error {
@@ -24,14 +26,14 @@ func (c *collection) tidyLane(ctx context.Context, g *group, lane *Safe) error {
 			return err
 		}
 	}
-	if err := errors.Join(g.sync(ctx, SyncOptions{}), g.writes(lane)); err != nil {
-		return err
-	}
 	// While the turn is held, no tombstone comes in that the roster has not been read after.
 	if err := g.syncing.takeAsIs(ctx); err != nil {
 		return err
 	}
 	defer g.syncing.give()
+	if err := errors.Join(g.syncSince(ctx, SyncOptions{}, g.readTouches(ctx)), g.writes(lane)); err != nil {
+		return err
+	}
 	if g.followed.Load() != g.state.Load() || len(g.report.Load().Problems) > 0 {
 		return nil // It is tried again, and Status has the reason.
 	}
@@ -39,7 +41,9 @@ func (c *collection) tidyLane(ctx context.Context, g *group, lane *Safe) error {
 		return slices.ContainsFunc(g.allLanes(), func(l *Safe) bool { return l.log.Binding().Foreign && about(l.log.Status()) })
 	}
 	if unsure(func(s journal.Status) bool { return s.HeadHides }) {
-		return nil // A failed overwrite must not cost the version that it would have replaced.
+		// A failed overwrite must not cost the version that it would have replaced.
+		c.note(lane.named(errUnconfirmed))
+		return nil
 	}
 	commit := func(ctx context.Context, decide journal.Decision) error {
 		return cmp.Or(lane.log.Commit(ctx, decide), g.afterCommit(ctx, lane))
@@ -113,6 +117,11 @@ func (s *Safe) oldestBeyond(ctx context.Context, through, limit int64) (_ int64,
 		return nil
 	})
 	trim()
+	for _, lane := range s.lanes() {
+		if lane.log.Binding().Foreign { // Nothing goes to make room for a write that may have failed.
+			total -= lane.log.Status().HeadAdds
+		}
+	}
 	for _, v := range oldest {
 		if total <= float64(limit) || v.modified == newest {
 			return through, true, err

@@ -210,3 +210,13 @@ func (s *Store) Revision() (revision uint64) {
 	}
 	return revision
 }
+
+// WithShares runs work while nobody else, at any gateway of the fleet, does. Whoever tells peers
+// of shares needs that: one that is ended meanwhile would be told to them again, and never withdrawn.
+func (s *Store) WithShares(ctx context.Context, work func() error) error {
+	if err := s.linking.take(ctx); err != nil {
+		return err
+	}
+	defer s.linking.give()
+	return work()
+}

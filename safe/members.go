@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
@@ -118,7 +119,7 @@ func (s *Safe) SetManifest(ctx context.Context, change func(*Manifest)) error {
 	if err != nil {
 		return err
 	}
-	if err := g.sync(ctx, SyncOptions{}); err != nil {
+	if err := g.syncToWrite(ctx); err != nil {
 		return err
 	}
 	return g.amend(ctx, func() (e roster.Event, err error) {
@@ -178,7 +179,7 @@ func (s *Safe) Revoke(ctx context.Context, id MemberID) error {
 }
 
 func (g *group) setRole(ctx context.Context, change roster.Change) error {
-	if err := g.sync(ctx, SyncOptions{}); err != nil {
+	if err := g.syncToWrite(ctx); err != nil {
 		return err
 	}
 	state := g.state.Load()
@@ -190,7 +191,11 @@ func (g *group) setRole(ctx context.Context, change roster.Change) error {
 		return fmt.Errorf("%w: %v", ErrNoMember, change.Member)
 	}
 	if member != nil && member.Role.AtLeast(RoleAdmin) && !change.Role.AtLeast(RoleAdmin) {
-		if err := g.repeatTombstones(ctx, (*g.lanes.Load())[member.Lane]); err != nil {
+		lane := (*g.lanes.Load())[member.Lane]
+		if change.Role.AtLeast(RoleAdd) && lane.log.Status().HeadHides { // A removal takes that entry over whole.
+			return fmt.Errorf("%w: %w; wait for its gateway, or revoke it", replica.ErrUnavailable, errUnconfirmed)
+		}
+		if err := g.repeatTombstones(ctx, lane); err != nil {
 			return err
 		}
 	}

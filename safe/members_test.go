@@ -550,19 +550,84 @@ func TestAMembersWriteDoesNotEndUpOnADrainedBackend(t *testing.T) {
 	a.wantHealthy()
 }
 
+// failToPut leaves a write that has failed on one of six mirrors.
+func (w *world) failToPut(creator *world, name string, size int) {
+	w.put("first", nil)
+	creator.plan(faulty.On(faulty.Put, "/log/", faulty.Fail), 1, 2, 3, 4, 5)
+	w.want(w.tryPut(name, content(2, size)) != nil, "the write succeeded")
+	creator.up()
+	w.up()
+}
+
 func TestAFailedOverwriteByAnotherMemberCostsNothing(t *testing.T) {
 	t.Parallel()
 	a, data := newWorld(t, 6), content(1, 9000)
 	a.put("k", data)
 	b := a.member(RoleAdmin)
-	b.put("first", nil)
-	a.plan(faulty.On(faulty.Put, "/log/", faulty.Fail), 1, 2, 3, 4, 5)
-	b.want(b.tryPut("k", content(2, 9000)) != nil, "the overwrite succeeded")
-	a.up()
-	b.up()
+	b.failToPut(a, "k", 9000)
+	a.collect(0)
+	a.wantError(a.safe().Grant(a.ctx, b.id(), RoleAdd), errUnconfirmed)
+	b.put("next", nil)
+	agree(objects{"k": data, "first": nil, "next": nil}, a, b)
+}
+
+func TestHousekeepingMakesNoRoomForAFailedWrite(t *testing.T) {
+	t.Parallel()
+	a, data := newWorld(t, 6), content(1, 20_000)
+	a.must(a.safe().SetManifest(a.ctx, func(m *Manifest) { m.AppendOnly, m.MaxSize = true, 25_000 }))
+	a.put("k", data)
+	b := a.member(RoleAdd)
+	b.failToPut(a, "large", 30_000)
 	a.collect(0)
 	b.put("next", nil)
 	agree(objects{"k": data, "first": nil, "next": nil}, a, b)
+}
+
+func TestADeletionIsConfirmedByTheHomeThatRecoversIt(t *testing.T) {
+	t.Parallel()
+	a := newWorld(t, 3)
+	a.put("k", content(1, 100_000))
+	b := a.member(RoleAdmin)
+	b.put("first", nil)
+	a.plan(faulty.On(faulty.Put, fmt.Sprintf("-e-%016x-", b.safe().log.Status().Seq+2), faulty.Fail), a.all()...)
+	b.remove("k")
+	a.up()
+	report := a.collect(0)
+	a.want(report.Segments == 0 && len(report.Problems) == 1, "got %+v", report)
+	b.recover()
+	b.repair()
+	a.want(a.collect(0).Segments == 1, "nothing was freed")
+}
+
+func TestARecoveredMemberOnlyReadsUntilItWrites(t *testing.T) {
+	t.Parallel()
+	a := newWorld(t, 3)
+	a.put("k", nil)
+	admin, b, c := a.member(RoleAdmin), a.member(RoleAdmin), a.member(RoleRead)
+	b.remove("k")
+	b.stop()
+	a.must(a.safe().Grant(a.ctx, b.id(), RoleAdd)) // Its tombstone is now to be taken back.
+	admin.must(admin.safe().Revoke(a.ctx, c.id())) // And the new key to be vouched for.
+	b.recover()
+	b.want(b.store.OnlyReads(), "the recovery has written")
+	b.put("x", nil)
+	agree(objects{"x": nil}, a, b)
+}
+
+func TestDisksThatAreReplacedGetTheLogOfAMemberWhoIsAway(t *testing.T) {
+	t.Parallel()
+	a, stored := newWorld(t, 2, code(1, 1)), objects{"theirs": content(1, 50_000)}
+	b := a.member(RoleAdd)
+	b.put("theirs", stored["theirs"])
+	b.stop()
+	a.sync()
+	for _, d := range a.disks {
+		d.erase("")
+		a.must(a.store.ResetBackend(a.ctx, d.spec.Name))
+		a.repair()
+	}
+	a.recover()
+	a.wantExactly(stored)
 }
 
 func TestAnotherMembersVersionDoesNotKeepALinkAlive(t *testing.T) {

@@ -126,6 +126,7 @@ func newStore(ctx context.Context, o Options, host *Store, markers replica.ID) (
 	}
 	s.creating, s.settling = s.newExclusive("creating"), s.newExclusive("settling")
 	s.repairing, s.collecting = s.newExclusive("repairing"), s.newExclusive("collecting")
+	s.linking = s.newExclusive("linking")
 	if host != nil {
 		s.codec, s.lastRequest, s.previewing = host.codec, host.lastRequest, host.previewing
 	}

@@ -84,7 +84,7 @@ func (g *group) issuePasses(ctx context.Context) error {
 		return last.state == now.state && now.at.Sub(last.at).Abs() < defaultReplicaEvery
 	})
 	errs := make([]error, len(due))
-	parallel.Each(due, func(i int, a account) { errs[i] = g.issueOn(ctx, now.state, a) })
+	parallel.Each(due, func(i int, a account) { errs[i] = g.reissueOn(ctx, now.state, a) })
 	for i, a := range due {
 		if errs[i] == nil {
 			g.issued[a.name] = now
@@ -115,18 +115,22 @@ func (g *group) withdrawPass(ctx context.Context, member MemberID) {
 	})
 }
 
-func (g *group) issueOn(ctx context.Context, state *roster.State, a account) error {
-	// Anyone can name this owner as a stand-in's sponsor, but only it can have marked one.
-	ours := true
+// reissueOn takes all passes off a stand-in that this owner did not mark, as anyone can name it the sponsor of one.
+func (g *group) reissueOn(ctx context.Context, state *roster.State, a account) error {
 	if a.prefix != "" {
-		_, err := a.safe().Stat(ctx, standInMarker)
-		if ours = err == nil; !ours && !errors.Is(err, backends.ErrNotFound) {
+		if _, err := a.safe().Stat(ctx, standInMarker); errors.Is(err, backends.ErrNotFound) {
+			state = &roster.State{}
+		} else if err != nil {
 			return err
 		}
 	}
+	return g.issueOn(ctx, state, a)
+}
+
+func (g *group) issueOn(ctx context.Context, state *roster.State, a account) error {
 	wanted := map[string][]byte{}
 	for _, m := range state.Members {
-		if name := pass.Name(a.folder.String(), m.ID.String()); ours && m.Role != "" && m.ID != g.store.me {
+		if name := pass.Name(a.folder.String(), m.ID.String()); m.Role != "" && m.ID != g.store.me {
 			wanted[name] = g.passFor(state, m, a.prefix).Sign(g.store.identity, name)
 		}
 	}

@@ -37,6 +37,8 @@ type PutOptions struct {
 	// SHA256, and change Attributes. If it fails, nothing is stored.
 	Finish func(*Object) error
 	If     Condition
+	// IfReplaced is a Condition on each version that the write would remove: see Safe.Replaced.
+	IfReplaced Condition
 }
 
 // Put stores a body as the latest version of a name. When it returns without
@@ -64,7 +66,7 @@ func (s *Safe) Put(ctx context.Context, name string, body io.Reader, o PutOption
 		Key:  record.Key{Name: name},
 		Info: record.Info{Size: d.size, ETag: d.etag, SHA256: d.sha256, KeyCheck: seal.NewKeyCheck(o.CustomerKey), Attributes: o.Attributes},
 		Body: record.Body{Slices: slices},
-	}, o.Finish, o.If, nil)
+	}, o.Finish, o.If, s.checkReplaced(ctx, name, o.IfReplaced))
 }
 
 // admit refuses a write before its body is read, if it could not be acknowledged. The commit checks again.
@@ -186,26 +188,6 @@ func (s *Safe) addVersion(ctx context.Context, tx *journal.Tx, v *record.Version
 	}
 	changes.Name(record.NameChange{Version: v})
 	return nil
-}
-
-// Replaced returns the versions that a Put of a name would remove now. In a shared safe that can be several.
-func (s *Safe) Replaced(ctx context.Context, name string) ([]Object, error) {
-	if s.Settings().Versioning == VersioningEnabled {
-		return nil, nil
-	}
-	return readTogether(ctx, s, func(v index.View) (replaced []Object, _ error) {
-		nulls, err := v.NullVersions(ctx, name)
-		if err != nil || len(nulls) == 0 {
-			return nil, err
-		}
-		newest, err := v.LatestID(ctx, name)
-		for _, old := range nulls {
-			if !old.Info.DeleteMarker && s.mayDelete(old) == nil {
-				replaced = append(replaced, s.object(old, old.Key.ID == newest))
-			}
-		}
-		return replaced, err
-	})
 }
 
 // nextID follows all of a name's versions, in whichever lane.

@@ -216,7 +216,12 @@ func TestMirrorsAreBroughtLevel(t *testing.T) {
 	w.disks[3].rot("/log/")
 	w.repair()
 	for i, d := range w.disks {
-		w.want(reflect.DeepEqual(d.blobs("/log/"), w.disks[5].blobs("/log/")), "mirror %d is not level", i)
+		w.soon(func() error { // Repair's own last entry may still be on its way to some.
+			if !reflect.DeepEqual(d.blobs("/log/"), w.disks[5].blobs("/log/")) {
+				return fmt.Errorf("%w: mirror %d is not level", replica.ErrUnavailable, i)
+			}
+			return nil
+		})
 	}
 
 	for _, d := range w.disks { // Only the index has it now.
@@ -329,6 +334,7 @@ func TestARehearsedRecoveryWritesNothingWhateverItsSettings(t *testing.T) {
 	live := newWorld(t, 6, code(3, 3))
 	stored := live.fill()
 	live.putWith("brief", nil, PutOptions{Attributes: Attributes{Expires: time.Now().Add(time.Hour)}})
+	live.member(RoleRead).stop()
 	live.quiet()
 	before := live.stored("/log/")
 	spare := &world{t: t, ctx: live.ctx, root: live.root, options: live.options, disks: live.disks}
@@ -337,13 +343,14 @@ func TestARehearsedRecoveryWritesNothingWhateverItsSettings(t *testing.T) {
 	defer spare.stop()
 	spare.restart()
 	spare.wantObject("dir/object-3", stored["dir/object-3"])
+	_, err := spare.store.Collect(spare.ctx, CollectOptions{DryRun: true})
+	spare.must(err)
 	live.want(live.stored("/log/") == before, "the rehearsal has written to the log")
 	live.put("still", nil)
 	live.quiet()
 	live.wantHealthy()
 
 	live.stop()
-	spare.restart()
 	stored["still"], stored["new"] = nil, nil
 	spare.put("new", nil) // The first write catches up on what was left out.
 	spare.wantExactly(stored)
@@ -351,21 +358,34 @@ func TestARehearsedRecoveryWritesNothingWhateverItsSettings(t *testing.T) {
 
 func TestWhatReturnsAfterItsLossWasAcceptedIsSetAside(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t, 3)
-	for i := range 4 {
-		w.put(fmt.Sprint(i), content(uint64(i), 9000))
+	for kind, lose := range map[string]func(*world) string{
+		"an entry": func(w *world) string { return w.entries()[3] },
+		"a checkpoint": func(w *world) string {
+			w.put("dir/object-1", content(9, 4000))
+			w.put("dir/object-1", content(8, 4000))
+			w.remove("dir/object-1")
+			w.collect(0)
+			return w.entries()[slices.IndexFunc(w.entries(), func(name string) bool { return strings.Contains(name, "-c-") })]
+		},
+	} {
+		t.Run(kind, func(t *testing.T) {
+			w := newWorld(t, 3)
+			w.fill()
+			w.quiet()
+			lost := lose(w)
+			w.put("after", nil)
+			w.quiet()
+			away := w.disks[0].blobs(lost)
+			for _, d := range w.disks {
+				d.erase(lost)
+			}
+			w.recover()
+			w.must(w.store.AcceptLoss(w.ctx))
+			w.recover()
+			w.disks[0].write(away)
+			report := w.collect(0)
+			w.want(report.Orphans == 0 && strings.Contains(fmt.Sprint(report.Problems), "fork"), "got %+v", report)
+			w.want(len(w.disks[0].blobs(lost)) == 1, "it was deleted")
+		})
 	}
-	w.quiet()
-	lost := w.entries()[3]
-	away := w.disks[0].blobs(lost)
-	for _, d := range w.disks {
-		d.erase(lost)
-	}
-	w.recover()
-	w.must(w.store.AcceptLoss(w.ctx))
-	w.recover()
-	w.disks[0].write(away)
-	report := w.collect(0)
-	w.want(report.Orphans == 0 && strings.Contains(fmt.Sprint(report.Problems), "fork"), "got %+v", report)
-	w.want(len(w.disks[0].blobs(lost)) == 1, "the entry was deleted")
 }

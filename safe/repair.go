@@ -84,6 +84,9 @@ func (s *Store) repairPass(ctx context.Context, o replica.RepairOptions, r *Repa
 		}
 	}
 	r.note(s.sweepStandIns(ctx))
+	if agent != nil {
+		r.note(agent.salvage(ctx))
+	}
 	repaired, err := s.replica.Repair(ctx, o)
 	r.Rebuilt, r.Recoded = r.Rebuilt+repaired.Rebuilt, r.Recoded+repaired.Recoded
 	if err != nil {

@@ -93,7 +93,7 @@ func (g *group) keyEvent(change *roster.Change) (roster.Event, error) {
 // tendRoster publishes what the roster is waiting for: keys after changes that
 // crossed, the creator's backends, and a senior's witness.
 func (g *group) tendRoster(ctx context.Context) error {
-	if !g.role().AtLeast(RoleAdd) || g.store.onlyReads() {
+	if !g.role().AtLeast(RoleAdd) || g.store.OnlyReads() {
 		return nil
 	}
 	e, err := g.keyEvent(nil)

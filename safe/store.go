@@ -36,7 +36,7 @@ type Store struct {
 	state *Safe
 	// recovering is set if this index was made to continue existing logs.
 	recovering bool
-	// takingOver is set once such a store was asked to write: see onlyReads.
+	// takingOver is set once such a store was asked to write: see OnlyReads.
 	takingOver atomic.Bool
 
 	// Only a guest has these, and it has no state.
@@ -56,9 +56,9 @@ type Store struct {
 	byName map[string]*Safe
 	unborn *Safe // the one being created
 
-	creating, settling, repairing, collecting *exclusive
-	previewing                                turn
-	loading                                   sync.Mutex // the notes
+	creating, settling, repairing, collecting, linking *exclusive
+	previewing                                         turn
+	loading                                            sync.Mutex // the notes
 
 	// Only the host of a fleet has these.
 	opened        atomic.Bool

@@ -31,27 +31,19 @@ func (s *Store) Sync(ctx context.Context) error {
 		return err
 	}
 	steps := []func(context.Context) error{s.sweepStandIns}
-	if !s.onlyReads() {
+	if !s.OnlyReads() {
 		steps = append(steps, s.settle, s.updateAllMirrors, s.announceMirrors, s.expireAll)
 	}
-	if err := runSteps(ctx, steps...); err != nil {
-		return err
+	for _, step := range steps {
+		if err := step(ctx); err != nil && !passing(err) {
+			return err
+		}
 	}
 	s.replica.TimeBandwidth(ctx, replica.TimeNew, nil)
 	guests := s.allGuests()
 	errs := make([]error, len(guests))
 	parallel.Each(guests, func(i int, guest *Store) { errs[i] = guest.Sync(ctx) })
 	return cmp.Or(ctx.Err(), errors.Join(errs...))
-}
-
-// runSteps stops at the first error that is not passing.
-func runSteps(ctx context.Context, steps ...func(context.Context) error) error {
-	for _, step := range steps {
-		if err := step(ctx); err != nil && !passing(err) {
-			return err
-		}
-	}
-	return nil
 }
 
 // passing says whether an error is one that Status shows, and time may mend.

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"path"
+	"slices"
 	"strings"
 	"time"
 
@@ -23,6 +24,8 @@ type write struct {
 	// replaces is the one version that may be lost.
 	replaces *safe.Object
 	current  *safe.Object
+	// replaced are those that makeRoom has seen to.
+	replaced []safe.Object
 	keptAs   string
 }
 
@@ -37,6 +40,12 @@ func (w *write) run(ctx context.Context, body io.Reader, options safe.PutOptions
 	// Only after the body is the hash certain, and a cut upload then moves nothing.
 	options.Finish = func(incoming *safe.Object) error { return w.makeRoom(ctx, incoming) }
 	options.If = func(now *safe.Object) error { return unchanged(w.name, w.current, now) }
+	options.IfReplaced = func(old *safe.Object) error {
+		if slices.ContainsFunc(w.replaced, func(seen safe.Object) bool { return unchanged(w.name, &seen, old) == nil }) {
+			return nil
+		}
+		return unchanged(w.name, nil, old)
+	}
 	object, err := w.in.Put(ctx, w.name, body, options)
 	if err != nil {
 		return api.Stored{}, err
@@ -63,11 +72,10 @@ func (w *write) makeRoom(ctx context.Context, incoming *safe.Object) error {
 	if len(incoming.Tags) > tags.MaxOnObject { // With those that it inherits.
 		return errTooManyTags()
 	}
-	replaced, err := w.in.Replaced(ctx, w.name)
-	if err != nil {
+	if w.replaced, err = w.in.Replaced(ctx, w.name); err != nil {
 		return err
 	}
-	for _, old := range replaced {
+	for _, old := range w.replaced {
 		switch {
 		case w.replaces != nil && sameContent(w.replaces, &old):
 		case sameContent(&old, incoming):

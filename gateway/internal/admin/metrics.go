@@ -65,7 +65,7 @@ func (m *meters) Collect(metrics chan<- prometheus.Metric) {
 		out.with("state", state).gauge("segments", "Live segments.", float64(segments))
 	}
 	out.gauge("tolerance", "Failure domains that may still be lost.", float64(status.Tolerance))
-	out.gauge("problems", "Problems that status reports that status reports.", float64(len(status.Problems)))
+	out.gauge("problems", "Problems that status reports.", float64(len(status.Problems)))
 	out.gauge("safes", "Safes.", float64(status.Safes))
 	out.flag("writable", "Whether every policy accepts writes.",
 		status.ReadOnly == "" && !slices.ContainsFunc(status.Policies, func(p replica.Plan) bool { return !p.Writable }))

@@ -70,3 +70,19 @@ func TestAddRefusesATagThatS3Would(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAddKeepsAVersionThatArrivesWhileItRuns(t *testing.T) {
+	f := newFixture(t, safe.Unversioned)
+	member := storetest.Member(t, f.files(), safe.RoleAdmin)
+	f.add("x", "x", 0) // So that ours has the greater clock.
+	f.add("a", "ours", 0)
+	_, err := member.Save(t.Context(), "a", strings.NewReader("theirs"))
+	must(t, errors.Join(err, member.Grant(t.Context(), safe.NewRecoveryKey().ID(), safe.RoleRead))) // Our next commit syncs first.
+	_, err = f.Add(t.Context(), "files", "a", api.Upload{Size: -1}, strings.NewReader("new"))
+	if refusal, ok := errors.AsType[*api.Error](err); !ok || refusal.Status != http.StatusConflict {
+		t.Errorf("got %v", err)
+	}
+	f.add("a", "new", 0)
+	f.wantContent(hashOf("theirs"), "theirs")
+	f.wantContent(hashOf("ours"), "ours")
+}

@@ -88,6 +88,16 @@ func TestLapseSparesWhatNeedsNoAgreement(t *testing.T) {
 		w.must(b.propose(Proposal{Size: unit, Epochs: 1}))
 		b.wantEvictedIn(2*epoch + lease)
 	})
+	t.Run("earned by barter, and the desk's file is damaged", func(t *testing.T) {
+		w := newWorld(t)
+		b := w.borrower(1)
+		w.space.CountGifts([]lending.Gift{{Owner: b.caller.Owner, Bytes: 3 * unit}})
+		w.must(b.put("blob", 3*unit))
+		w.must(b.propose(Proposal{Size: unit, Epochs: 1}))
+		w.files[deskName] = []byte("{")
+		w.restart()
+		b.wantEvictedIn(2*epoch + lease)
+	})
 	t.Run("a later debt in barter", func(t *testing.T) {
 		w := newWorld(t)
 		b := w.borrower(1)

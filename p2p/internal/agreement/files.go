@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"strings"
 	"time"
+
+	"github.com/p2cstore/p2cstore/p2p/internal/lending"
 )
 
 const (
@@ -60,6 +62,9 @@ func (d *Desk) load() error {
 		}
 		c := d.clients[owner]
 		if c.ledger = l; c.Entries < len(l.entries) {
+			if c.Entries == 0 {
+				c.Floor = lending.MaxQuota // What barter gave is unknown until the next entry.
+			}
 			c.realign(0)
 		}
 		d.index(l.entries)

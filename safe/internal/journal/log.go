@@ -102,6 +102,7 @@ type Status struct {
 	Wrote bool
 	// HeadHides and HeadDrops say that the last entry, which may yet turn out to have failed, has a tombstone or drops a version.
 	HeadHides, HeadDrops bool
+	HeadAdds             float64 // bytes
 
 	binding      Binding
 	baseKey      uint32
@@ -163,7 +164,7 @@ func (l *Log) publish() {
 	l.status.Store(&Status{
 		Seq: l.state.Head.Seq, Proven: l.state.Proven, CaughtUp: l.caughtUp, Current: l.current, ReadOnly: l.readOnly, Problems: l.problems,
 		Mirrors: l.state.mirrors, loose: l.loose, logged: l.state.Logged, dead: l.state.Dead,
-		Wrote: l.state.UsedEpoch != 0, HeadHides: l.state.HeadHides, HeadDrops: l.state.HeadDrops,
+		Wrote: l.state.UsedEpoch != 0, HeadHides: l.state.HeadHides, HeadDrops: l.state.HeadDrops, HeadAdds: l.state.HeadAdds,
 		Ignored: l.state.Ignored, binding: l.state.Binding, baseKey: l.state.BaseKey,
 	})
 }

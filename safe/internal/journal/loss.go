@@ -67,19 +67,23 @@ func (l *Log) restart(ctx context.Context, set replica.MirrorSet) error {
 	return l.adoptCheckpoint(ctx, snapshot, written)
 }
 
-// A lost is some entries, or one part of the checkpoint at Last. If a mirror
-// returns with that, no later checkpoint stands for it.
+// A lost is some entries, or one part of the checkpoint at Last. If a mirror returns
+// with that, or with a checkpoint up to Tip that has it, no later checkpoint stands for it.
 type lost struct {
 	First uint64 `cbor:"1,keyasint"`
 	Last  uint64 `cbor:"2,keyasint"`
 	Part  bool   `cbor:"3,keyasint,omitempty"`
+	Tip   uint64 `cbor:"4,keyasint,omitempty"`
 }
 
 func (l lost) isIn(b blob) bool {
 	if l.Part {
 		return b.kind == kindPart && b.first == l.First && b.last.Seq == l.Last
 	}
-	return b.kind == kindRun && b.first <= l.Last && l.First <= b.last.Seq
+	if b.kind != kindRun {
+		return l.First <= b.last.Seq && b.last.Seq <= l.Tip
+	}
+	return b.first <= l.Last && l.First <= b.last.Seq
 }
 
 func (s *state) lose(what ...lost) {

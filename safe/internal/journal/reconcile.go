@@ -91,7 +91,7 @@ func (l *Log) reconcileOnce(ctx context.Context, o ReconcileOptions) (result Rec
 				l.logger.Warn("a failed write could not be sealed off yet", "error", err)
 			}
 		}
-		if !o.LookOnly && l.caughtUp && l.state.UsedEpoch != 0 {
+		if !o.LookOnly && l.caughtUp {
 			l.followTombstones(context.WithoutCancel(ctx))
 		}
 		if now, err = l.kept(ctx); l.state.Head != head {

@@ -186,7 +186,7 @@ func (f *follower) applyRun(ctx context.Context, tx *index.Tx, s *state, r readB
 			return fmt.Errorf("applying log entry %d: %w", e.At.Seq, err)
 		}
 		if e.At.Seq > s.Head.Seq+1 {
-			s.lose(lost{First: s.Head.Seq + 1, Last: e.At.Seq - 1})
+			s.lose(lost{First: s.Head.Seq + 1, Last: e.At.Seq - 1, Tip: f.tip.Seq})
 		}
 		s.advance(e)
 		s.epochs, s.Unlevelled = f.epochs.upTo(e.At.Seq), true
@@ -221,7 +221,7 @@ func (f *follower) loadCheckpoint(ctx context.Context, tx *index.Tx, s *state, b
 			return errUnreadable
 		}
 		if r.err != nil {
-			s.lose(lost{r.first, r.last.Seq, true})
+			s.lose(lost{First: r.first, Last: r.last.Seq, Part: true})
 		} else if err := tx.Apply(ctx, f.log.admitted(r.entries[0].changes, s)); err != nil {
 			return fmt.Errorf("applying a checkpoint: %w", err)
 		}

@@ -10,7 +10,6 @@ import (
 
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
-	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
 const (
@@ -50,6 +49,8 @@ type state struct {
 	// HeadHides and HeadDrops say that the head has a tombstone, or drops a version. Until
 	// another entry follows it may be one that failed, so nothing is deleted on its word.
 	HeadHides, HeadDrops bool
+	// HeadAdds is the size of the head's versions, which a writer can make overflow an integer.
+	HeadAdds float64
 	// Lost is what was missing when a loss was accepted.
 	Lost []lost
 	// Unlevelled is set while entries that were read from the mirrors may be on too few of them.
@@ -114,8 +115,13 @@ func (s *state) advance(e entry) (opened bool) {
 			s.Former, s.mirrors = s.mirrors, *change.Mirrors
 		}
 	}
-	s.HeadHides = slices.ContainsFunc(e.changes.Names, func(c record.NameChange) bool { return c.Tombstone != nil })
-	s.HeadDrops = slices.ContainsFunc(e.changes.Names, func(c record.NameChange) bool { return c.DropVersion != nil })
+	s.HeadHides, s.HeadDrops, s.HeadAdds = false, false, 0
+	for _, c := range e.changes.Names {
+		s.HeadHides, s.HeadDrops = s.HeadHides || c.Tombstone != nil && s.Binding.Tombstones, s.HeadDrops || c.DropVersion != nil
+		if c.Version != nil {
+			s.HeadAdds += float64(max(0, c.Version.Info.Size))
+		}
+	}
 	s.Head, s.Hash, s.Clock = e.At, e.hash, max(s.Clock, e.Clock)
 	// The entry's own frame is history from the start.
 	const frame = 300

@@ -183,3 +183,15 @@ func TestAJuniorsManifestCallsForAWitness(t *testing.T) {
 		t.Error("the creator is asked again")
 	}
 }
+
+func TestEitherOfTwoEqualGrantsGivesTheRole(t *testing.T) {
+	for seen := range 2 {
+		h := newHistory(1)
+		before := slices.Clone(h.events)
+		grants := []Event{h.sign(0, before, &Change{id(2), Admin}), h.sign(0, before, &Change{id(2), Admin})}
+		h.sign(2, append(before, grants[seen]), &Change{Member: id(1)})
+		if h.roles(h.events)[1] != "" {
+			t.Errorf("a removal by one who had seen grant %d was undone", seen)
+		}
+	}
+}

@@ -53,10 +53,10 @@ type Member struct {
 	former  []formerRole
 }
 
-// A formerRole is one that a member had until an event.
+// A formerRole is one that a member had until any of some events, which all gave it the next.
 type formerRole struct {
 	role  Role
-	until Hash
+	until []Hash
 }
 
 // A Term is one member's time as the writer of a lane.
@@ -186,7 +186,7 @@ func (s *State) check(e Event, hasSeen func(Hash) bool) error {
 func (s *State) leastRole(id MemberID, hasSeen func(Hash) bool) Role {
 	least := s.Role(id)
 	for _, former := range slices.Backward(cmp.Or(s.byID[id], &Member{}).former) {
-		if hasSeen(former.until) {
+		if slices.ContainsFunc(former.until, hasSeen) {
 			break
 		}
 		if !former.role.AtLeast(least) {
@@ -250,9 +250,11 @@ func (s *State) change(e Event) {
 		s.Members, s.byID[member.ID] = append(s.Members, member), member
 	}
 	if member.Role != e.Change.Role {
-		member.former = append(member.former, formerRole{member.Role, e.Hash})
+		member.former = append(member.former, formerRole{member.Role, []Hash{e.Hash}})
 		member.Role, member.since = e.Change.Role, len(s.History)
 		member.HasRepaired = member.HasRepaired || member.Role == Repair
+	} else if last := len(member.former) - 1; last >= 0 {
+		member.former[last].until = append(member.former[last].until, e.Hash)
 	}
 	member.changed = e.Hash
 	switch {

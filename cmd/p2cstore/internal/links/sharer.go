@@ -66,7 +66,7 @@ func (p *Sharer) inTurn(ctx context.Context, thorough bool, work func(*round) er
 		return api.LinkReport{}, ctx.Err()
 	}
 	current := p.newRound(thorough)
-	err := work(current)
+	err := p.store.WithShares(ctx, func() error { return work(current) })
 	slices.Sort(current.report.Untold)
 	current.report.Untold = slices.Compact(current.report.Untold)
 	return current.report, errors.Join(err, ctx.Err())

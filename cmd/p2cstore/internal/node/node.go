@@ -92,7 +92,9 @@ func Open(ctx context.Context, settings Settings, logger *slog.Logger) (*Node, e
 		again, err = n.recallCode()
 	}
 	if err == nil && !again {
-		n.tryNotes(ctx)
+		if n.store == nil || !n.store.OnlyReads() {
+			n.tryNotes(ctx)
+		}
 		return n, nil
 	}
 	if err = errors.Join(err, n.Close()); err != nil {

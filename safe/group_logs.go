@@ -61,7 +61,7 @@ func (g *group) isMirror(backend replica.ID) bool {
 	return g.state.Load().Mirrors.Set.Has(backend) || slices.ContainsFunc(g.allLanes(), func(lane *Safe) bool { return lane.log.Status().Mirrors.Has(backend) })
 }
 
-// copyLogs gives the stand-in for a backend what it lacks. Only a log's writer deletes from it.
+// copyLogs gives a backend, or its stand-in, what it lacks. Only a log's writer deletes from it.
 func (g *group) copyLogs(ctx context.Context, logs logListing, backend replica.ID, to backends.Backend) error {
 	for folder, listed := range logs {
 		if folder != logFolder(g.store.markers()) && !g.isMirror(backend) {
@@ -85,6 +85,21 @@ func (g *group) copyLogs(ctx context.Context, logs logListing, backend replica.I
 		}
 	}
 	return nil
+}
+
+// refill gives a backend that was emptied the roster and the other members' logs. One who is away would never do that.
+func (g *group) refill(ctx context.Context, m replica.Mirror) error {
+	if g.alone() {
+		return nil
+	}
+	logs, err := g.listLogs(ctx)
+	if err != nil && len(g.store.replica.Silent()) > 0 { // Otherwise no backend has more.
+		return err
+	}
+	for _, own := range g.store.ownLogs() {
+		delete(logs, logFolder(own.laneID))
+	}
+	return cmp.Or(g.copyLogs(ctx, logs, m.ID, m.Backend), ctx.Err())
 }
 
 // fetchLogBlob returns no bytes and no error for what is not as its name says on any mirror.
