@@ -15,7 +15,7 @@ const salvagePage = 1000
 // offline may be back, with shards that were never rebuilt. Its folder is derived, and so is found again.
 func (a *agent) salvage(ctx context.Context) error {
 	s := a.store
-	if survey, err := s.replica.Survey(ctx); err != nil || survey.Health.Lost == 0 {
+	if survey, err := s.replica.Survey(ctx); err != nil || survey.Lost == 0 {
 		return err
 	}
 	peers, err := s.host.replica.Backends(ctx)
