@@ -13,7 +13,7 @@ PROGRAMS := /usr/sbin/sshd:openssh-server /usr/sbin/apache2:apache2 pg_ctlcluste
 
 export PATH := $(CURDIR)/bin:$(PATH):/usr/sbin
 
-.PHONY: up churn dapp test race repeats ends build dist lint short fuzz bench soak packages linter
+.PHONY: up churn dapp test race repeats ends build dist lint short fuzz bench soak postgres packages linter
 .NOTPARALLEL:
 
 test: packages build lint dapp race repeats ends
@@ -82,9 +82,14 @@ bench:
 churn:
 	go test -run TestFiftyNodes -v -timeout 30m ./cmd/p2cstore/internal/node
 
-soak:
-	P2CSTORE_SOAK=$(SOAK) go test -run 'TestModel|TestOnPostgreSQL' -timeout 0 ./safe/
-	P2CSTORE_SOAK=$(SOAK) go test -run 'Fleet|Histories' -timeout 0 ./e2e
+# The model on both indexes, and the histories of one gateway and of a fleet, side by side for SOAK.
+soak: build
+	CGO_ENABLED=0 P2CSTORE_SOAK=$(SOAK) P2CSTORE_TEST_BINARY='$(CURDIR)/bin/p2cstore' \
+		go test -vet=off -count=1 -p 2 -parallel 4 -timeout 0 -run 'TestModel|TestOnPostgreSQL|Fleet|Histories' $(TESTFLAGS) ./safe ./e2e
+
+# Every test of safe, also the slow ones, with its index in PostgreSQL. That is thousands of schemas, and slow.
+postgres:
+	CGO_ENABLED=0 P2CSTORE_SLOW_ON_POSTGRES=1 go test -vet=off -count=1 -timeout 0 -run TestOnPostgreSQL ./safe
 
 # While policy-rc.d answers 101, installing a server does not start it. The
 # servers are also disabled, so that the next boot does not start them either.

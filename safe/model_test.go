@@ -21,6 +21,7 @@ import (
 // TestModel checks random histories against a plain map. It is seeded, unless
 // P2CSTORE_SOAK gives a time to keep trying new seeds for.
 func TestModel(t *testing.T) {
+	t.Parallel() // No other test reads these flags.
 	check := func(seed uint64, checks int) {
 		for name, value := range map[string]any{"seed": seed, "checks": checks, "steps": 40, "nofailfile": true, "shrinktime": "10s"} {
 			if err := flag.Set("rapid."+name, fmt.Sprint(value)); err != nil {

@@ -20,7 +20,7 @@ import (
 const databaseVariable = "P2CSTORE_TEST_DATABASE"
 
 // TestOnPostgreSQL runs this package's tests again, with those of a fleet, in a
-// process of their own. It leaves out the slow ones, unless P2CSTORE_SOAK is set.
+// process of their own. It leaves out the slow ones, unless P2CSTORE_SLOW_ON_POSTGRES is set.
 func TestOnPostgreSQL(t *testing.T) {
 	t.Parallel()
 	if os.Getenv(databaseVariable) != "" {
@@ -28,7 +28,7 @@ func TestOnPostgreSQL(t *testing.T) {
 	}
 	server := testserver.StartPostgres(t, "fsync=off", "max_locks_per_transaction=256")
 	args := []string{"-test.timeout=" + flag.Lookup("test.timeout").Value.String()}
-	if os.Getenv("P2CSTORE_SOAK") == "" {
+	if os.Getenv("P2CSTORE_SLOW_ON_POSTGRES") == "" {
 		args = append(args, "-test.short")
 	}
 	again := exec.CommandContext(t.Context(), os.Args[0], args...)
