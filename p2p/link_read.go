@@ -40,7 +40,7 @@ type guestHost struct {
 	located time.Time
 }
 
-// NewLinkReader returns a Guest that knows no peer yet.
+// NewLinkReader returns one that knows no peer yet.
 func NewLinkReader(owner ed25519.PublicKey, token [32]byte) (*LinkReader, error) {
 	host, err := transport.NewGuest()
 	if err != nil {

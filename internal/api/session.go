@@ -5,7 +5,7 @@ import (
 	"net/http"
 )
 
-// A SecretURL is a URL that holds a secret.
+// A SecretURL admits whoever has it, once.
 type SecretURL struct {
 	URL string `json:"url"`
 }

@@ -173,7 +173,7 @@ func (l *Lender) CountGifts(gifts []Gift) {
 	}
 }
 
-// A AccountReport describes one account.
+// An AccountReport describes one account.
 type AccountReport struct {
 	// ID names the account's folder. It is empty for stray files.
 	ID, Owner                              string

@@ -28,7 +28,7 @@ const (
 
 var errOffline = errors.New("offline")
 
-// A round is one round of telling the peers. It gives up on a peer that has
+// A round tells the peers once. It gives up on a peer that has
 // failed once, so that a dead one costs one timeout and not one for each share.
 type round struct {
 	*Sharer

@@ -49,7 +49,7 @@ type Sharer struct {
 	proxied map[string][32]byte
 }
 
-// NewSharer returns a Publisher that has told no peer anything yet.
+// NewSharer returns one that has told no peer anything yet.
 func NewSharer(store *safe.Store, network func() Network, log *slog.Logger) *Sharer {
 	return &Sharer{
 		store: store, network: network, log: log, turn: make(chan struct{}, 1),
