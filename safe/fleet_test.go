@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -193,6 +194,55 @@ func TestAnEntryOfAGatewayThatWasCutOffIsSealedOff(t *testing.T) {
 	other.want(len(other.collect(0).Problems) == 0 && len(other.disks[0].blobs(*held.Load())) == 0, "the late entry is taken for a fork")
 }
 
+func TestAGatewayThatLostTheCareOfALogDeletesNoneOfIt(t *testing.T) {
+	for name, test := range map[string]struct {
+		entries int
+		eager   bool
+		at      faulty.Op
+	}{
+		"while it writes a checkpoint": {20, true, faulty.Put},
+		"while it writes a merged run": {256, false, faulty.Put},
+		"while it lists what can go":   {20, true, faulty.List},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newFleet(t, 1)[0]
+			for i := range test.entries {
+				w.put(fmt.Sprint(i), nil)
+			}
+			w.quiet()
+			log, folder, old := w.safe().log, w.safe().laneID.String()+"/log/", w.entries()
+			paused, wake := context.WithCancel(w.ctx)
+			defer wake()
+			reached, outcome := make(chan struct{}), make(chan error, 1)
+			reach := sync.OnceFunc(func() { close(reached) })
+			w.plan(func(c faulty.Call) faulty.Fault {
+				if c.Is(test.at, folder) {
+					reach()
+					<-paused.Done()
+				}
+				return faulty.None
+			}, w.all()...)
+			go func() { outcome <- log.Shrink(w.ctx, test.eager) }()
+			select {
+			case <-reached:
+			case err := <-outcome:
+				t.Fatalf("the log was not shrunk: %v", err)
+			}
+			w.cutOff("true")
+			w.soon(func() error { return w.store.Refresh(w.ctx) }) // From here on, only the lock is missing.
+			wake()
+			err := <-outcome
+			if test.at == faulty.Put { // Nor does the index let go of them, for the next carer to delete.
+				w.quiet()
+			}
+			left := w.entries()
+			gone := slices.DeleteFunc(old, func(name string) bool { return slices.Contains(left, name) })
+			w.want(len(gone) == 0, "%d log blobs were deleted", len(gone))
+			w.wantError(err, ErrIndexDown)
+		})
+	}
+}
+
 func TestADatabaseRestoredUnderARunningGatewayIsCaughtUp(t *testing.T) {
 	w := newFleet(t, 1)[0]
 	stored, backup := w.fill(), w.newDir()
@@ -217,6 +267,34 @@ func TestADatabaseRestoredUnderARunningGatewayIsCaughtUp(t *testing.T) {
 	w.wantExactly(stored)
 	note, _ := w.store.Note("key", "k")
 	w.want(string(note) == "later", "the note is %q", note)
+}
+
+func TestALaneThatARestoredDatabaseCannotApplyHoldsUpNoOther(t *testing.T) {
+	a := newFleet(t, 1)[0]
+	b, c := a.member(RoleAdd), a.member(RoleAdd)
+	b.put("b", nil)
+	c.put("c", nil)
+	a.sync()
+	backup, versions := a.newDir(), schemaOf(a.options.Dir)+".versions"
+	a.copySchema(a.options.Dir, backup)
+	a.put("a/later", nil)
+	b.put("b/later", nil)
+	c.put("c/later", nil)
+	a.sync()
+	a.must(a.store.Refresh(a.ctx))
+
+	a.execSQL("ALTER TABLE " + versions + " ADD CONSTRAINT refusal CHECK (name <> 'c/later') NOT VALID")
+	a.copySchema(backup, a.options.Dir)
+	a.must(a.store.Refresh(a.ctx))
+	a.put("a/after", nil)
+	stored := objects{"a/after": nil, "a/later": nil, "b": nil, "b/later": nil, "c": nil}
+	a.wantExactly(stored)
+	problems := a.sync().Problems
+	a.want(len(problems) == 1 && strings.Contains(problems[0], c.id().String()), "reported: %q", problems)
+
+	a.execSQL("ALTER TABLE " + versions + " DROP CONSTRAINT refusal")
+	stored["c/later"] = nil
+	agree(stored, a, b, c)
 }
 
 func TestEachJobFallsToOneGatewayAndPassesOnWhenItLeaves(t *testing.T) {
@@ -272,6 +350,20 @@ func TestAJoinedSafeIsAtEveryGateway(t *testing.T) {
 	agree(stored, first, creator)
 	second.must(second.store.Refresh(second.ctx))
 	second.wantExactly(stored)
+}
+
+func TestLeavingASafeDoesNotDeadlockAGatewayThatIsWorkingOnIt(t *testing.T) {
+	first := newFleet(t, 1)[0].member(RoleAdd)
+	second := first.beside()
+	guest := second.safe().store
+
+	// A job takes its lock, and then learns what has changed.
+	second.must(guest.collecting.takeAsIs(second.ctx))
+	defer guest.collecting.give()
+	first.must(first.store.Leave(first.ctx, testSafe))
+	second.must(guest.Refresh(second.ctx))
+	_, err := second.store.Safe(testSafe)
+	second.wantError(err, ErrNoSafe)
 }
 
 func TestANewerSchemaIsRefusedAndABadURLIsNotRepeated(t *testing.T) {

@@ -599,6 +599,52 @@ func TestADeletionIsConfirmedByTheHomeThatRecoversIt(t *testing.T) {
 	a.want(a.collect(0).Segments == 1, "nothing was freed")
 }
 
+// A yielding context lets a rival go first whenever its caller is about to take a free turn.
+type yielding struct {
+	context.Context
+	turn  turn
+	rival func()
+}
+
+func (y yielding) Done() <-chan struct{} {
+	if len(y.turn) == 0 {
+		y.rival()
+	}
+	return y.Context.Done()
+}
+
+func TestCollectionDoesNotActOnASyncThatWasCutShort(t *testing.T) {
+	t.Parallel()
+	a, data := newWorld(t, 3), content(1, 9000)
+	owner := a.member(RoleAdd)
+	owner.put("k", data)
+	victim, _, err := owner.safe().find(a.ctx, "k", "")
+	a.must(err)
+	admins := []*world{a.member(RoleAdmin), a.member(RoleAdmin)}
+	for _, admin := range admins {
+		admin.put("first", nil)
+	}
+	owner.sync()
+
+	// An admin deletes after losing the role, and a sync reads its lane but not the roster again.
+	g, cuts := owner.safe().group.Load(), 0
+	ctx := yielding{a.ctx, g.syncing.local, func() {
+		admin := admins[cuts]
+		cuts++
+		a.must(a.safe().Grant(a.ctx, admin.id(), RoleAdd))
+		a.must(admin.safe().log.Commit(a.ctx, func(*journal.Tx) (changes record.Changes, _ error) {
+			changes.Name(record.NameChange{Tombstone: &victim.Key})
+			return changes, nil
+		}))
+		a.must((*g.lanes.Load())[admin.safe().laneID].log.CatchUp(a.ctx))
+		a.want(!slices.Contains(owner.names(), "k"), "the tombstone has not come in")
+	}}
+	a.must(new(collection).tidyLane(ctx, g, owner.safe()))
+	a.want(cuts > 0, "no sync was cut short")
+	owner.sync()
+	owner.wantObject("k", data)
+}
+
 func TestARecoveredMemberOnlyReadsUntilItWrites(t *testing.T) {
 	t.Parallel()
 	a := newWorld(t, 3)
