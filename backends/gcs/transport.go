@@ -15,6 +15,7 @@ import (
 	"github.com/p2cstore/p2cstore/backends"
 	"github.com/p2cstore/p2cstore/backends/internal/driver"
 	"github.com/p2cstore/p2cstore/backends/internal/web"
+	"github.com/p2cstore/p2cstore/internal/textfile"
 )
 
 // transport adds an access token to each request, if it has credentials.
@@ -30,18 +31,18 @@ func newTransport(credentialsFile string) (*transport, error) {
 	if credentialsFile == "" {
 		return t, nil
 	}
-	text, err := driver.ReadText(credentialsFile)
+	text, err := textfile.ReadLoosely(credentialsFile, driver.MaxKeyFile)
 	if err != nil {
 		return nil, fmt.Errorf("credentials_file: %w", err)
 	}
 	// The parsers' own errors are left out, since they quote the file.
 	invalid := fmt.Errorf("credentials_file %s is not the JSON key of a service account or a user: download it again", credentialsFile)
 	var key struct{ Type credentials.CredType }
-	if json.Unmarshal(text, &key) != nil || key.Type != credentials.ServiceAccount && key.Type != credentials.AuthorizedUser {
+	if json.Unmarshal([]byte(text), &key) != nil || key.Type != credentials.ServiceAccount && key.Type != credentials.AuthorizedUser {
 		return nil, invalid
 	}
 	t.load = func() (*auth.Credentials, error) {
-		return credentials.NewCredentialsFromJSON(key.Type, text, &credentials.DetectOptions{
+		return credentials.NewCredentialsFromJSON(key.Type, []byte(text), &credentials.DetectOptions{
 			Scopes: []string{storage.ScopeReadWrite},
 			Client: &http.Client{Transport: t.base},
 			// A refresh in the background would belong to no call, and have no deadline.

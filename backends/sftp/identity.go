@@ -13,6 +13,7 @@ import (
 	"golang.org/x/crypto/ssh/agent"
 
 	"github.com/p2cstore/p2cstore/backends/internal/driver"
+	"github.com/p2cstore/p2cstore/internal/textfile"
 )
 
 // An identity is how we prove who we are.
@@ -27,11 +28,11 @@ func newIdentity(keyFile, password string) (identity, error) {
 	if keyFile == "" {
 		return identity{password: password}, nil
 	}
-	text, err := driver.ReadText(keyFile)
+	text, err := textfile.ReadLoosely(keyFile, driver.MaxKeyFile)
 	if err != nil {
 		return identity{}, fmt.Errorf("identity_file: %w", err)
 	}
-	key, err := ssh.ParsePrivateKey(text)
+	key, err := ssh.ParsePrivateKey([]byte(text))
 	locked, isLocked := errors.AsType[*ssh.PassphraseMissingError](err)
 	switch {
 	case err == nil:
@@ -39,7 +40,7 @@ func newIdentity(keyFile, password string) (identity, error) {
 	case !isLocked:
 		return identity{}, fmt.Errorf("identity_file %s is not a private key in OpenSSH or PEM format", keyFile)
 	case password != "":
-		if key, err = ssh.ParsePrivateKeyWithPassphrase(text, []byte(password)); err != nil {
+		if key, err = ssh.ParsePrivateKeyWithPassphrase([]byte(text), []byte(password)); err != nil {
 			return identity{}, fmt.Errorf("password is not the passphrase of identity_file %s", keyFile)
 		}
 		return identity{key: key}, nil

@@ -22,6 +22,19 @@ func Read(path string, limit int64) (string, error) {
 	return text, err
 }
 
+// ReadLoosely is Read for a file in which only ASCII counts, such as one of keys.
+// A comment in another encoding is no error there: its bytes become U+FFFD.
+func ReadLoosely(path string, limit int64) (string, error) {
+	raw, err := readBytes(path, limit)
+	if err != nil {
+		return "", err
+	}
+	if utf16Order(raw) == nil {
+		raw = bytes.ToValidUTF8(bytes.ReplaceAll(raw, []byte{0}, []byte{0xFF}), []byte("\uFFFD"))
+	}
+	return decodeFile(path, raw)
+}
+
 // A Style is how a file was saved. The zero value is plain UTF-8.
 type Style struct {
 	order        binary.ByteOrder // nil for UTF-8
@@ -30,25 +43,37 @@ type Style struct {
 
 // ReadWithStyle is Read for a file that will be written back.
 func ReadWithStyle(path string, limit int64) (string, Style, error) {
-	file, err := os.Open(path)
+	raw, err := readBytes(path, limit)
 	if err != nil {
 		return "", Style{}, err
 	}
-	defer file.Close()
-	raw, err := io.ReadAll(io.LimitReader(file, limit+1))
+	text, err := decodeFile(path, raw)
 	if err != nil {
 		return "", Style{}, err
-	}
-	if int64(len(raw)) > limit {
-		return "", Style{}, fmt.Errorf("%s: larger than the limit of %d bytes; is it the right file?", path, limit)
-	}
-	text, whole := Decode(raw)
-	if !whole {
-		return "", Style{}, fmt.Errorf("%s:%d: this line is not UTF-8 or UTF-16 text; save the file as UTF-8",
-			path, 1+strings.Count(text, "\n"))
 	}
 	bare := Style{order: utf16Order(raw)}
 	return text, Style{bare.order, bytes.HasPrefix(raw, bare.Encode(byteOrderMark)), bytes.Contains(raw, bare.Encode("\r\n"))}, nil
+}
+
+func readBytes(path string, limit int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	raw, err := io.ReadAll(io.LimitReader(file, limit+1))
+	if err == nil && int64(len(raw)) > limit {
+		return nil, fmt.Errorf("%s: larger than the limit of %d bytes; is it the right file?", path, limit)
+	}
+	return raw, err
+}
+
+func decodeFile(path string, raw []byte) (string, error) {
+	text, whole := Decode(raw)
+	if !whole {
+		return "", fmt.Errorf("%s:%d: this line is not UTF-8 or UTF-16 text; save the file as UTF-8", path, 1+strings.Count(text, "\n"))
+	}
+	return text, nil
 }
 
 // Encode turns text as Read returns it into a file of this style.

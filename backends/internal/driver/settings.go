@@ -1,22 +1,16 @@
 package driver
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"net/url"
-	"os"
 	"path"
 	"slices"
 	"strings"
-
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 )
 
-// maxTextFile is the largest file of keys or credentials that is read.
-const maxTextFile = 16 << 20
+// MaxKeyFile is the largest file of keys or credentials that is read.
+const MaxKeyFile = 16 << 20
 
 // ParseURL parses the setting named key, which must have a host and one of
 // schemes. Its errors show example and not the URL, which may hold a password.
@@ -57,19 +51,4 @@ func ParseEndpoint(raw string) (string, error) {
 		return "", errors.New("endpoint must not hold credentials: they go in their own keys")
 	}
 	return strings.TrimSuffix(u.String(), "/"), nil
-}
-
-// ReadText reads a file of keys or credentials as UTF-8 with Unix line ends,
-// however an editor saved it.
-func ReadText(name string) ([]byte, error) {
-	file, err := os.Open(name)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxTextFile+1))
-	if err == nil && len(text) > maxTextFile {
-		return nil, fmt.Errorf("%s is larger than %d MiB", name, maxTextFile>>20)
-	}
-	return bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), err
 }
