@@ -2,6 +2,7 @@ package replica
 
 import (
 	"context"
+	"iter"
 	"math/rand/v2"
 	"time"
 )
@@ -48,6 +49,29 @@ type ShardCatalog interface {
 	SetFault(ctx context.Context, fault Fault, shards ...HeldShard) (int, error)
 	// Usage returns how many shards and bytes a backend should hold.
 	Usage(ctx context.Context, backend ID) (shards, bytes int64, err error)
+}
+
+const shardPage = 1000
+
+// shardsOn goes through one safe's shards on a backend by name, from behind after, and reads a page of them at a time.
+func (s *Store) shardsOn(ctx context.Context, backend, safe, after ID, pageSize int) iter.Seq2[HeldShard, error] {
+	return func(yield func(HeldShard, error) bool) {
+		for {
+			page, err := s.catalog.Shards(ctx, backend, safe, after, pageSize)
+			if err != nil {
+				yield(HeldShard{}, err)
+			}
+			if err != nil || len(page) == 0 {
+				return
+			}
+			for _, shard := range page {
+				if !yield(shard, nil) {
+					return
+				}
+				after = shard.Name
+			}
+		}
+	}
 }
 
 // A SampledByte is one byte of a shard.

@@ -84,18 +84,13 @@ func (s *Store) Needed(ctx context.Context, backend ID, safes []ID) (live int64,
 		return live, writing, err
 	}
 	for _, safe := range safes {
-		for after := (ID{}); ; {
-			page, err := s.catalog.Shards(ctx, backend, safe, after, 1000)
+		for shard, err := range s.shardsOn(ctx, backend, safe, ID{}, shardPage) {
 			if err != nil {
 				return 0, false, err
 			}
-			if len(page) == 0 {
-				break
-			}
-			if slices.ContainsFunc(page, func(h HeldShard) bool { return s.Pinned(h.Segment) || elsewhere.Segments[h.Segment] }) {
+			if s.Pinned(shard.Segment) || elsewhere.Segments[shard.Segment] {
 				return 0, true, nil
 			}
-			after = page[len(page)-1].Name
 		}
 	}
 	live, err = s.liveOn(ctx, backend)

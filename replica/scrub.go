@@ -11,21 +11,16 @@ const scrubPage = 64
 // limit bytes (if that is not negative). It returns the last shard that it
 // checked, and whether that was the safe's last.
 func (s *Store) scrub(ctx context.Context, m *backendView, safe, after ID, limit int64, pace Pace, result *AuditResult) (ID, bool, error) {
-	for {
-		page, err := s.catalog.Shards(ctx, m.ID, safe, after, scrubPage)
-		if err != nil || len(page) == 0 {
-			return after, err == nil, err
+	for shard, err := range s.shardsOn(ctx, m.ID, safe, after, scrubPage) {
+		if err != nil || limit >= 0 && result.BytesRead >= limit {
+			return after, false, err
 		}
-		for _, shard := range page {
-			if limit >= 0 && result.BytesRead >= limit {
-				return after, false, nil
-			}
-			if err := errors.Join(pace.wait(ctx), s.scrubOne(ctx, m, shard, result)); err != nil {
-				return after, false, err
-			}
-			after = shard.Name
+		if err := errors.Join(pace.wait(ctx), s.scrubOne(ctx, m, shard, result)); err != nil {
+			return after, false, err
 		}
+		after = shard.Name
 	}
+	return after, true, nil
 }
 
 func (s *Store) scrubOne(ctx context.Context, m *backendView, shard HeldShard, result *AuditResult) error {

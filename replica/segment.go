@@ -7,6 +7,7 @@ import (
 
 	"lukechampine.com/blake3"
 
+	"github.com/p2cstore/p2cstore/internal/blobs"
 	"github.com/p2cstore/p2cstore/pos"
 	"github.com/p2cstore/p2cstore/replica/internal/erasure"
 )
@@ -144,7 +145,7 @@ func (h HeldShard) blobName() string { return blobName(h.Safe, h.Name.String()) 
 // blobName spreads shards over 256 folders. Given only the start of a name,
 // it returns the prefix of all such blobs.
 func blobName(safe ID, name string) string {
-	folder := safe.String() + "/data/"
+	folder := safe.String() + blobs.ShardFolder
 	if len(name) <= 2 {
 		return folder + name
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/blobs"
 )
 
 // A StandIn holds what a backend that is gone held of some safes, under the same
@@ -89,17 +90,34 @@ func (s *Store) Recheck(ctx context.Context, backend, safe ID) error {
 	if swept, err := s.sweepBackend(ctx, m, safe, SweepOptions{}); err != nil || swept.Faulty == 0 {
 		return err
 	}
-	for after := (ID{}); ; {
-		page, err := s.catalog.Shards(ctx, backend, safe, after, 1000)
-		if err != nil || len(page) == 0 {
+	for shard, err := range s.shardsOn(ctx, backend, safe, ID{}, shardPage) {
+		if err != nil {
 			return err
 		}
-		for _, shard := range page {
-			if after = shard.Name; shard.Fault == faultDamaged && s.scrubShard(ctx, m, shard) == nil {
-				s.acquit(ctx, shard)
+		if shard.Fault == faultDamaged && s.scrubShard(ctx, m, shard) == nil {
+			s.acquit(ctx, shard)
+		}
+	}
+	return nil
+}
+
+// Salvage copies those of a backend's faulty shards that one of its stand-ins
+// has to another, and rechecks them there.
+func (s *Store) Salvage(ctx context.Context, backend, safe ID, from, to backends.Backend) error {
+	for shard, err := range s.shardsOn(ctx, backend, safe, ID{}, shardPage) {
+		if err != nil {
+			return err
+		}
+		if shard.Fault == faultNone {
+			continue
+		}
+		if data, unread := blobs.Read(ctx, from, shard.Blob(), shard.BlobSize()); unread == nil {
+			if err := to.Put(ctx, shard.Blob(), backends.Blob{data}); err != nil {
+				return err
 			}
 		}
 	}
+	return s.Recheck(ctx, backend, safe)
 }
 
 // forLog returns the view in which a stand-in that keeps a log is a backend like

@@ -126,18 +126,13 @@ func (s *Store) sweepNames(ctx context.Context, m *backendView, safe ID, start s
 func (s *Store) expected(ctx context.Context, m *backendView, safe ID, start string) (map[ID]HeldShard, error) {
 	expected := map[ID]HeldShard{}
 	after, _ := ParseID(start + strings.Repeat("0", 2*len(ID{})-len(start)))
-	for {
-		page, err := s.catalog.Shards(ctx, m.ID, safe, after, 1000)
-		if err != nil || len(page) == 0 {
+	for shard, err := range s.shardsOn(ctx, m.ID, safe, after, shardPage) {
+		if err != nil || !strings.HasPrefix(shard.Name.String(), start) {
 			return expected, err
 		}
-		for _, shard := range page {
-			if after = shard.Name; !strings.HasPrefix(after.String(), start) {
-				return expected, nil
-			}
-			expected[shard.Name] = shard
-		}
+		expected[shard.Name] = shard
 	}
+	return expected, nil
 }
 
 // confirmMissing asks for each shard by name, since a listing may be stale.

@@ -22,17 +22,17 @@ import (
 func (g *group) passFor(state *roster.State, m *roster.Member, prefix string) pass.Pass {
 	lanes, safe, markers := prefix+g.charter.LanePattern(pass.Any), prefix+g.charter.Safe.String(), prefix+g.store.markers().String()
 	if m.ID == state.Creator {
-		return pass.Pass{Read: pass.Patterns{prefix}, Write: pass.Patterns{lanes + "/", markers + "/log/"}}
+		return pass.Pass{Read: pass.Patterns{prefix}, Write: pass.Patterns{lanes + "/", markers + blobs.LogFolder}}
 	}
-	p := pass.Pass{Read: pass.Patterns{lanes + "/", markers + "/marker/", prefix + standInMarker}, Mend: pass.Patterns{lanes + "/data/" + string([]rune{pass.Any, pass.Any}) + "/"}}
+	p := pass.Pass{Read: pass.Patterns{lanes + "/", markers + blobs.MarkerFolder, prefix + standInMarker}, Mend: pass.Patterns{lanes + blobs.ShardFolder + string([]rune{pass.Any, pass.Any}) + "/"}}
 	if m.ID == state.Agent() { // Without the creator's own log, its recovery would not find the safe.
-		p.Read, p.Write = append(p.Read, markers+"/log/"), pass.Patterns{prefix + g.forwardingName(), prefix + g.touchName()}
+		p.Read, p.Write = append(p.Read, markers+blobs.LogFolder), pass.Patterns{prefix + g.forwardingName(), prefix + g.touchName()}
 	}
 	if m.Role.AtLeast(RoleRead) {
 		p.Add, p.Write = pass.Patterns{safe + "/roster/"}, pass.Patterns{prefix + g.touchName()}
 	}
 	if m.Role.AtLeast(RoleAdmin) || m.Role.AtLeast(RoleAdd) && state.Manifest.Relaxed { // It may have to take a lane over.
-		p.Add = append(p.Add, lanes+"/log/")
+		p.Add = append(p.Add, lanes+blobs.LogFolder)
 	}
 	for _, other := range state.Members {
 		if len(other.Terms) > 0 && other.Writer() == m.ID {

@@ -122,12 +122,13 @@ func (d *stoodIn) keeper(id replica.ID) backends.Backend {
 func (d *stoodIn) keeps(id replica.ID) bool { return d.keeper(id) != nil }
 
 func (d *stoodIn) route(name string) (backends.Backend, error) {
-	folder, rest, _ := strings.Cut(name, "/")
+	folder, _, _ := strings.Cut(name, "/")
+	rest := name[len(folder):]
 	id, _ := replica.ParseID(folder)
 	switch keeper := d.keeper(id); {
-	case keeper != nil && (id != d.markers || strings.HasPrefix(rest, "log/")):
+	case keeper != nil && (id != d.markers || strings.HasPrefix(rest, blobs.LogFolder)):
 		return keeper, nil
-	case strings.HasPrefix(rest, "data/"), strings.HasPrefix(rest, "marker/"):
+	case strings.HasPrefix(rest, blobs.ShardFolder), strings.HasPrefix(rest, blobs.MarkerFolder):
 		return nil, backends.ErrNotFound
 	}
 	return nil, errNotStoodIn
@@ -150,7 +151,7 @@ func (d *stoodIn) Get(ctx context.Context, name string, offset int64, dst []byte
 }
 
 func (d *stoodIn) Stat(ctx context.Context, name string) (info backends.Info, err error) {
-	if strings.HasPrefix(name, d.markers.String()+"/marker/") {
+	if strings.HasPrefix(name, d.markers.String()+blobs.MarkerFolder) {
 		for _, safe := range d.safes {
 			if info, err = safe.Stat(ctx, standInMarker); err == nil {
 				break

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"reflect"
 
+	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe"
 )
 
@@ -55,4 +56,19 @@ func (c *Client) ID(ctx context.Context) (string, error) {
 // Status probes the backends and reports on the store.
 func (c *Client) Status(ctx context.Context) (Status, error) {
 	return call[Status](ctx, c, http.MethodGet, "/status", nil)
+}
+
+// BackendState is the word for a backend in tables and events.
+func BackendState(backend replica.BackendStatus) string {
+	switch {
+	case backend.Drained:
+		return "drained"
+	case !backend.Configured:
+		return "not configured"
+	case !backend.Online:
+		return "offline"
+	case backend.Draining:
+		return "draining"
+	}
+	return "online"
 }

@@ -79,7 +79,12 @@ func SyncDir(path string) error {
 }
 
 // WriteFile replaces a file that only its user may read.
-func WriteFile(path string, content []byte) error {
+func WriteFile(path string, content []byte) error { return write(path, content, (*File).Replace) }
+
+// WriteNew is WriteFile, but fails with fs.ErrExist if the file is there.
+func WriteNew(path string, content []byte) error { return write(path, content, (*File).CommitNew) }
+
+func write(path string, content []byte, commit func(*File) error) error {
 	file, err := Create(path, 0o600)
 	if err != nil {
 		return err
@@ -88,5 +93,5 @@ func WriteFile(path string, content []byte) error {
 	if _, err := file.Write(content); err != nil {
 		return err
 	}
-	return file.Replace()
+	return commit(file)
 }

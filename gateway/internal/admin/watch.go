@@ -86,7 +86,7 @@ func (w *watch) compare(now time.Time, was, is api.Status) {
 			continue
 		}
 		old := was.Backends[i]
-		if state := stateOf(b); state != stateOf(old) {
+		if state := api.BackendState(b); state != api.BackendState(old) {
 			w.tell(Event{Kind: eventBackend, Backend: b.Name, Text: b.Name + " is " + state + "."})
 		}
 		passed, failed := max(0, b.Audits.Passed-old.Audits.Passed), max(0, b.Audits.Failed-old.Audits.Failed)
@@ -102,18 +102,6 @@ func (w *watch) compare(now time.Time, was, is api.Status) {
 	if verdict := is.Verdict(); verdict.Sentence != was.Verdict().Sentence {
 		w.tell(Event{Kind: eventHealth, Level: verdict.Level, Text: verdict.Sentence})
 	}
-}
-
-func stateOf(b replica.BackendStatus) string {
-	switch {
-	case b.Drained:
-		return "drained"
-	case !b.Online:
-		return "offline"
-	case b.Draining:
-		return "draining"
-	}
-	return "online"
 }
 
 func count(n int64, noun string) string {

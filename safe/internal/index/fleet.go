@@ -16,6 +16,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/replica"
 )
 
@@ -86,7 +87,7 @@ func OpenFleet(ctx context.Context, o FleetOptions) (*DB, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	f.stopped.Go(func() {
-		for pause(beats, f.Lease/beatsPerLease) {
+		for pause.For(beats, f.Lease/beatsPerLease) {
 			_ = f.beat(beats) // Requests find out for themselves that the database is down.
 		}
 	})

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"time"
+
+	"github.com/p2cstore/p2cstore/internal/pause"
 )
 
 // In a fleet, gateways keep out of each other's way with PostgreSQL's advisory
@@ -35,7 +37,7 @@ func (db *DB) Lock(ctx context.Context, name string) (*Lock, error) {
 		if got {
 			return &Lock{db.lockers, c}, nil
 		}
-		if err != nil || !pause(ctx, lockPolling) {
+		if err != nil || !pause.For(ctx, lockPolling) {
 			db.lockers.give(c)
 			return nil, cmp.Or(err, ctx.Err())
 		}
@@ -102,13 +104,4 @@ func (h *Hold) Begin(ctx context.Context) (*Tx, error) {
 		return h.db.Begin(ctx, h.lane.ID)
 	}
 	return h.db.begin(ctx, h.lock.conn, h.lane.ID, nil)
-}
-
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
@@ -93,7 +94,7 @@ func (f *Fleet) PinsElsewhere(ctx context.Context) (pins replica.Pins, _ error) 
 			}
 			return pins, err
 		}
-		if err == nil && !pause(ctx, lockPolling) {
+		if err == nil && !pause.For(ctx, lockPolling) {
 			err = ctx.Err()
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/blobs"
 	"github.com/p2cstore/p2cstore/internal/parallel"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
@@ -62,7 +63,9 @@ func (l *Log) sealer() *sealer { return l.bound.Load() }
 
 func (l *Log) nameOf(b blob) string { return l.sealer().prefix + b.name() }
 
-func (s Stream) prefix(lane replica.ID) string { return fmt.Sprintf("%v/log/%x-", lane, s.ID(lane)) }
+func (s Stream) prefix(lane replica.ID) string {
+	return fmt.Sprintf("%v%s%x-", lane, blobs.LogFolder, s.ID(lane))
+}
 
 // Bind changes the binding. Where that calls for it, the stream is read from
 // its start by the next CatchUp, and what the lane holds stays until then.
@@ -115,7 +118,7 @@ type Streams struct {
 
 // Streams lists all of the lane's streams.
 func (l *Log) Streams(ctx context.Context) Streams {
-	mirrors, folder := l.online(anyBackend), l.sealer().lane.String()+"/log/"
+	mirrors, folder := l.online(anyBackend), l.sealer().lane.String()+blobs.LogFolder
 	found, errs := make([]map[StreamID]uint64, len(mirrors)), make([]error, len(mirrors))
 	parallel.Each(mirrors, func(i int, m replica.Mirror) {
 		found[i] = map[StreamID]uint64{}

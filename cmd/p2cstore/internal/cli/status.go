@@ -91,20 +91,6 @@ func printPolicies(t *ui.Text, status api.Status) {
 	}
 }
 
-func backendState(backend replica.BackendStatus) string {
-	switch {
-	case backend.Drained:
-		return "drained"
-	case !backend.Configured:
-		return "not configured"
-	case !backend.Online:
-		return "offline"
-	case backend.Draining:
-		return "draining"
-	}
-	return "online"
-}
-
 func printBackends(t *ui.Text, backends []replica.BackendStatus) {
 	t.Row("BACKEND", "KIND", "STATE", "USED", "FREE", "LOCATION")
 	for _, backend := range backends {
@@ -112,7 +98,7 @@ func printBackends(t *ui.Text, backends []replica.BackendStatus) {
 		if backend.FreeBytes != nil {
 			free = ui.Size(*backend.FreeBytes)
 		}
-		t.Row(backend.Name, backend.Kind, backendState(backend), ui.Size(backend.UsedBytes), free, choose(backend.StandIn == "", backend.Location, "stand-in at "+backend.StandIn))
+		t.Row(backend.Name, backend.Kind, api.BackendState(backend), ui.Size(backend.UsedBytes), free, choose(backend.StandIn == "", backend.Location, "stand-in at "+backend.StandIn))
 	}
 }
 

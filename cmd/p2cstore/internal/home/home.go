@@ -153,24 +153,12 @@ func (h Home) discard(names ...string) error {
 	return nil
 }
 
-func (h Home) write(name string, content []byte, commit func(*durable.File) error) error {
-	file, err := durable.Create(h.path(name), 0o600)
-	if err != nil {
-		return err
-	}
-	defer file.Discard()
-	if _, err := file.Write(content); err != nil {
-		return err
-	}
-	return commit(file)
-}
-
 func writeJSON[T any](h Home, name string, value T) error {
 	content, err := json.MarshalIndent(value, "", "  ")
 	if err != nil {
 		return err
 	}
-	return h.write(name, append(content, '\n'), (*durable.File).Replace)
+	return durable.WriteFile(h.path(name), append(content, '\n'))
 }
 
 func readJSON[T any](h Home, name string) (T, error) {

@@ -48,7 +48,7 @@ func (h Home) Found(key safe.RecoveryKey, origin Origin) (bool, error) {
 	if err := h.SaveState(State{Origin: origin}); err != nil {
 		return false, err
 	}
-	if err := h.write(keyFile, []byte(key.Text()), (*durable.File).CommitNew); err != nil {
+	if err := durable.WriteNew(h.path(keyFile), []byte(key.Text())); err != nil {
 		return false, fmt.Errorf("write the recovery key: %w", err)
 	}
 	if origin == Generated {
@@ -76,5 +76,5 @@ func (h Home) KeySaved() bool { return h.has(savedFile) }
 
 // MarkKeySaved records that the user has a copy of the key elsewhere.
 func (h Home) MarkKeySaved() error {
-	return h.write(savedFile, []byte("A copy of recovery.key is kept elsewhere.\n"), (*durable.File).Replace)
+	return durable.WriteFile(h.path(savedFile), []byte("A copy of recovery.key is kept elsewhere.\n"))
 }

@@ -39,7 +39,8 @@ type Sharer struct {
 	network func() Network
 	log     *slog.Logger
 
-	// turn is held by the one pass that runs, and guards the rest.
+	// turn is held by the one pass that runs, and guards the rest. It is not the
+	// store's lock on shares, so that dropEnded never waits for another gateway's pass.
 	turn chan struct{}
 	// granted has the stamp that each peer is known to hold, by share and peer.
 	granted map[string]map[string][32]byte

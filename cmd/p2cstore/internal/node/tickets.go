@@ -60,17 +60,9 @@ func (n *Node) passTickets(ctx context.Context) error {
 }
 
 func (n *Node) inviteInto(path string) error {
-	file, err := durable.Create(path, 0o600)
-	if err != nil {
-		return err
-	}
-	defer file.Discard()
 	ticket, err := n.currentNetwork().Invite(0)
 	if err != nil {
 		return err
 	}
-	if _, err := fmt.Fprintln(file, ticket); err != nil {
-		return err
-	}
-	return file.Replace()
+	return durable.WriteFile(path, fmt.Appendln(nil, ticket))
 }
