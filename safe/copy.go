@@ -28,7 +28,7 @@ func (s *Safe) Copy(ctx context.Context, name string, source *Reader, o PutOptio
 		}
 		info := record.Info{Size: from.Info.Size, ETag: from.Info.ETag, SHA256: from.Info.SHA256, KeyCheck: from.Info.KeyCheck, Attributes: o.Attributes}
 		copied, err := s.publish(ctx, &staging{safe: s, contents: source.pinned.contents},
-			record.Version{Key: record.Key{Name: name}, Info: info, Body: from.Body}, o.Finish, o.If, s.checkReplaced(ctx, name, o.IfReplaced))
+			record.Version{Key: record.Key{Name: name}, Info: info, Body: from.Body}, o.hooks())
 		if !errors.Is(err, errCondemned) {
 			return copied, err
 		}

@@ -18,6 +18,9 @@ type DeleteOptions struct {
 	Owner            string // of the marker
 	// If is a Condition on the named version or else the latest, even a marker.
 	If func(target *Object) error
+	// IfReplaced is a Condition on each version that goes though it is not the
+	// target: one that the marker replaces, or another member's older one.
+	IfReplaced Condition
 }
 
 // Delete returns the marker that it made or the version that it removed. If
@@ -53,7 +56,7 @@ func (s *Safe) Delete(ctx context.Context, name string, o DeleteOptions) (Object
 		}
 		if o.Version == "" && settings.Versioning != Unversioned {
 			marker := record.Version{Key: record.Key{Name: name}, Lane: s.laneID, Info: record.Info{DeleteMarker: true, Attributes: Attributes{Owner: o.Owner}}}
-			err := s.addVersion(ctx, tx, &marker, &changes)
+			err := s.addVersion(ctx, tx, &marker, o.IfReplaced, &changes)
 			result = s.object(marker, true)
 			return changes, err
 		}
@@ -62,7 +65,7 @@ func (s *Safe) Delete(ctx context.Context, name string, o DeleteOptions) (Object
 		}
 		changes.Name(s.removal(found))
 		if o.Version == "" && s.group.Load() != nil {
-			if err := s.removeOlder(ctx, tx, found.Key, &changes); err != nil {
+			if err := s.removeOlder(ctx, tx, found.Key, o.IfReplaced, &changes); err != nil {
 				return changes, err
 			}
 		}
@@ -75,11 +78,17 @@ func (s *Safe) Delete(ctx context.Context, name string, o DeleteOptions) (Object
 }
 
 // removeOlder keeps other members' versions of a name from taking the place of a deleted one, as far as this owner may.
-func (s *Safe) removeOlder(ctx context.Context, tx *journal.Tx, latest record.Key, changes *record.Changes) error {
-	return tx.ScanVersions(ctx, index.Span{From: latest.Name, To: latest.Name + "\x00", After: &latest.ID}, func(v record.Version) error {
+func (s *Safe) removeOlder(ctx context.Context, tx *journal.Tx, latest record.Key, condition Condition, changes *record.Changes) error {
+	var older []record.Version
+	err := tx.ScanVersions(ctx, index.Span{From: latest.Name, To: latest.Name + "\x00", After: &latest.ID}, func(v record.Version) error {
 		if s.mayDelete(v) == nil {
+			older = append(older, v)
 			changes.Name(s.removal(v))
 		}
 		return nil
 	})
+	if err != nil {
+		return err
+	}
+	return s.eachObject(ctx, tx.View, older, condition)
 }

@@ -66,7 +66,7 @@ func (s *Safe) Put(ctx context.Context, name string, body io.Reader, o PutOption
 		Key:  record.Key{Name: name},
 		Info: record.Info{Size: d.size, ETag: d.etag, SHA256: d.sha256, KeyCheck: seal.NewKeyCheck(o.CustomerKey), Attributes: o.Attributes},
 		Body: record.Body{Slices: slices},
-	}, o.Finish, o.If, s.checkReplaced(ctx, name, o.IfReplaced))
+	}, o.hooks())
 }
 
 // admit refuses a write before its body is read, if it could not be acknowledged. The commit checks again.
@@ -109,29 +109,40 @@ func (s *Safe) storeBody(ctx context.Context, staged *staging, name string, body
 	return slices, d, err
 }
 
-// publish commits a version whose content is staged. also may add to the same commit.
-func (s *Safe) publish(ctx context.Context, staged *staging, v record.Version, finish func(*Object) error, condition Condition, also journal.Decision) (Object, error) {
+// hooks are the caller's say in a write: see PutOptions. Any may be nil.
+type hooks struct {
+	finish                func(*Object) error
+	ifCurrent, ifReplaced Condition
+	also                  journal.Decision // adds to the same commit
+}
+
+func (o PutOptions) hooks() hooks {
+	return hooks{finish: o.Finish, ifCurrent: o.If, ifReplaced: o.IfReplaced}
+}
+
+// publish commits a version whose content is staged.
+func (s *Safe) publish(ctx context.Context, staged *staging, v record.Version, h hooks) (Object, error) {
 	v.Lane = s.laneID
-	if finish != nil {
+	if h.finish != nil {
 		o := s.object(v, true)
-		if err := finish(&o); err != nil {
+		if err := h.finish(&o); err != nil {
 			return Object{}, err
 		}
 		v.Info.Attributes = o.Attributes
 	}
 	err := s.commit(ctx, func(tx *journal.Tx) (changes record.Changes, err error) {
-		if also != nil {
-			if changes, err = also(tx); err != nil {
+		if h.also != nil {
+			if changes, err = h.also(tx); err != nil {
 				return changes, err
 			}
 		}
-		if err := s.checkCondition(ctx, tx, v.Key.Name, condition); err != nil {
+		if err := s.checkCondition(ctx, tx, v.Key.Name, h.ifCurrent); err != nil {
 			return changes, err
 		}
 		if err := staged.place(ctx, tx, &changes); err != nil {
 			return changes, err
 		}
-		return changes, s.addVersion(ctx, tx, &v, &changes)
+		return changes, s.addVersion(ctx, tx, &v, h.ifReplaced, &changes)
 	})
 	if err != nil {
 		return Object{}, err
@@ -158,7 +169,7 @@ func (s *Safe) checkCondition(ctx context.Context, tx *journal.Tx, name string, 
 }
 
 // addVersion makes v the latest of its name. Without versioning it replaces the null version.
-func (s *Safe) addVersion(ctx context.Context, tx *journal.Tx, v *record.Version, changes *record.Changes) error {
+func (s *Safe) addVersion(ctx context.Context, tx *journal.Tx, v *record.Version, ifReplaced Condition, changes *record.Changes) error {
 	settings, err := s.settingsIn(ctx, tx)
 	if err != nil {
 		return err
@@ -171,16 +182,14 @@ func (s *Safe) addVersion(ctx context.Context, tx *journal.Tx, v *record.Version
 	if keep := settings.DefaultRetention; keep.Mode != "" && v.Info.Attributes.Retention.Mode == "" && !v.Info.DeleteMarker {
 		v.Info.Attributes.Retention = Retention{Mode: keep.Mode, Until: now.UTC().AddDate(keep.Years, 0, keep.Days)}
 	}
-	var replaced []record.Version
-	if v.Info.Null {
-		if replaced, err = tx.NullVersions(ctx, v.Key.Name); err != nil {
-			return err
-		}
+	replaced, err := s.replacedIn(ctx, tx.View, settings, v.Key.Name)
+	if err != nil {
+		return err
+	}
+	if err := s.eachObject(ctx, tx.View, replaced, ifReplaced); err != nil {
+		return err
 	}
 	for _, old := range replaced {
-		if s.mayDelete(old) != nil { // It stays, as an older version.
-			continue
-		}
 		if err := checkUnlocked(s.object(old, false).Attributes, now, false); err != nil {
 			return err
 		}

@@ -2,48 +2,47 @@ package safe
 
 import (
 	"context"
+	"slices"
 
 	"github.com/p2cstore/p2cstore/safe/internal/index"
-	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
 // Replaced returns the versions that a Put of a name would remove now. In a shared safe that can be several.
 func (s *Safe) Replaced(ctx context.Context, name string) ([]Object, error) {
-	return readTogether(ctx, s, func(v index.View) ([]Object, error) { return s.replacedIn(ctx, v, s.Settings(), name) })
+	return readTogether(ctx, s, func(v index.View) (objects []Object, _ error) {
+		replaced, err := s.replacedIn(ctx, v, s.Settings(), name)
+		if err != nil {
+			return nil, err
+		}
+		err = s.eachObject(ctx, v, replaced, func(o *Object) error {
+			objects = append(objects, *o)
+			return nil
+		})
+		return objects, err
+	})
 }
 
-func (s *Safe) replacedIn(ctx context.Context, v index.View, settings Settings, name string) (replaced []Object, _ error) {
+// replacedIn returns the versions that a new one ends. Those that this owner may not delete stay, as older versions.
+func (s *Safe) replacedIn(ctx context.Context, v index.View, settings Settings, name string) ([]record.Version, error) {
 	if settings.Versioning == VersioningEnabled {
 		return nil, nil
 	}
 	nulls, err := v.NullVersions(ctx, name)
-	if err != nil || len(nulls) == 0 {
-		return nil, err
-	}
-	newest, err := v.LatestID(ctx, name)
-	for _, old := range nulls {
-		if !old.Info.DeleteMarker && s.mayDelete(old) == nil {
-			replaced = append(replaced, s.object(old, old.Key.ID == newest))
-		}
-	}
-	return replaced, err
+	return slices.DeleteFunc(nulls, func(old record.Version) bool { return s.mayDelete(old) != nil }), err
 }
 
-// checkReplaced returns a decision that changes nothing, or nil if there is no condition.
-func (s *Safe) checkReplaced(ctx context.Context, name string, condition Condition) journal.Decision {
-	if condition == nil {
+// eachObject shows a condition, if there is one, those versions of one name that are no delete markers.
+func (s *Safe) eachObject(ctx context.Context, v index.View, versions []record.Version, condition Condition) error {
+	if condition == nil || len(versions) == 0 {
 		return nil
 	}
-	return func(tx *journal.Tx) (none record.Changes, _ error) {
-		settings, err := s.settingsIn(ctx, tx)
-		if err != nil {
-			return none, err
+	newest, err := v.LatestID(ctx, versions[0].Key.Name)
+	for _, version := range versions {
+		if err == nil && !version.Info.DeleteMarker {
+			o := s.object(version, version.Key.ID == newest)
+			err = condition(&o)
 		}
-		replaced, err := s.replacedIn(ctx, tx.View, settings, name)
-		for i := 0; i < len(replaced) && err == nil; i++ {
-			err = condition(&replaced[i])
-		}
-		return none, err
 	}
+	return err
 }

@@ -146,8 +146,9 @@ func (s *Safe) AbortUpload(ctx context.Context, name, id string) error {
 type CompleteOptions struct {
 	// Choose picks the object's parts from those stored. nil takes all.
 	Choose func(stored []Part) ([]Part, error)
-	Finish func(*Object) error // as in PutOptions
-	If     Condition
+	// These are as in PutOptions.
+	Finish         func(*Object) error
+	If, IfReplaced Condition
 }
 
 var errPartsChanged = errors.New("a part was replaced meanwhile")
@@ -184,7 +185,7 @@ func (s *Safe) tryComplete(ctx context.Context, name, id string, o CompleteOptio
 			return Object{}, err
 		}
 	}
-	return s.publish(ctx, &staging{safe: s}, v, o.Finish, o.If, func(tx *journal.Tx) (changes record.Changes, err error) {
+	endUpload := func(tx *journal.Tx) (changes record.Changes, err error) {
 		if _, err := findUpload(ctx, tx.View, name, id); err != nil {
 			return changes, err
 		}
@@ -194,7 +195,8 @@ func (s *Safe) tryComplete(ctx context.Context, name, id string, o CompleteOptio
 		}
 		changes.Name(record.NameChange{DropUpload: &u.Key})
 		return changes, err
-	})
+	}
+	return s.publish(ctx, &staging{safe: s}, v, hooks{finish: o.Finish, ifCurrent: o.If, ifReplaced: o.IfReplaced, also: endUpload})
 }
 
 func joinParts(u record.Upload, stored []record.Part, chosen []Part) (record.Version, error) {

@@ -1,7 +1,6 @@
 package s3
 
 import (
-	"cmp"
 	"errors"
 
 	"github.com/p2cstore/p2cstore/gateway/internal/keys"
@@ -84,17 +83,13 @@ func (r *request) authorizeEnding(q question, target *safe.Object, compares bool
 	return r.authorizeAbsence(q)
 }
 
-// authorizeEndingNull is authorizeEnding for the null version, which a write or a
-// deletion replaces while versioning is suspended, though it need not be the latest.
-func (r *request) authorizeEndingNull(q question) error {
-	if r.bucket.Policy == nil || r.bucket.settings.Versioning != safe.VersioningSuspended || q.version != "" {
+// replaceCondition is authorizeEnding for the versions that a write or a deletion
+// ends, which need not be the latest: the null one, while versioning is suspended.
+func (r *request) replaceCondition(q question) safe.Condition {
+	if r.bucket.Policy == nil {
 		return nil
 	}
-	null, err := r.bucket.safe.Stat(r.ctx, q.key, safe.NullVersion)
-	if errors.Is(err, safe.ErrNotFound) {
-		return nil
-	}
-	return cmp.Or(err, r.authorizeEnding(q, &null, false))
+	return func(replaced *safe.Object) error { return r.authorizeEnding(q, replaced, false) }
 }
 
 // markerError says that a request met a delete marker where it wanted an object.

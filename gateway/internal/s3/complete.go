@@ -82,8 +82,9 @@ func (r *request) assemble(upload *safe.Upload, list partList) (safe.Object, err
 	q := r.question(r.action)
 	q.upload = upload
 	return r.bucket.safe.CompleteUpload(r.ctx, r.key, upload.ID, safe.CompleteOptions{
-		Choose: func(stored []safe.Part) ([]safe.Part, error) { return list.choose(stored, algorithm) },
-		If:     r.writeCondition(q),
+		Choose:     func(stored []safe.Part) ([]safe.Part, error) { return list.choose(stored, algorithm) },
+		If:         r.writeCondition(q),
+		IfReplaced: r.replaceCondition(q),
 		Finish: func(object *safe.Object) error {
 			if size := r.header.Get("X-Amz-Mp-Object-Size"); size != "" && size != strconv.FormatInt(object.Size, 10) {
 				return s3err.InvalidRequest.With("x-amz-mp-object-size is not the %d bytes that the parts add up to.", object.Size)

@@ -1,7 +1,6 @@
 package s3
 
 import (
-	"cmp"
 	"net/http"
 	"strings"
 	"time"
@@ -47,9 +46,8 @@ func (r *request) writeCondition(q question) safe.Condition {
 	if match == "" && noneMatch == "" && r.bucket.Policy == nil {
 		return nil
 	}
-	nullRefusal := r.authorizeEndingNull(q) // A condition may not call the safe.
 	return func(current *safe.Object) error {
-		if err := cmp.Or(nullRefusal, r.authorizeEnding(q, current, namesETag(match) || namesETag(noneMatch))); err != nil {
+		if err := r.authorizeEnding(q, current, namesETag(match) || namesETag(noneMatch)); err != nil {
 			return err
 		}
 		switch {

@@ -82,9 +82,6 @@ func (r *request) remove(d deletion) (safe.Object, error) {
 	if err := r.authorize(q); err != nil {
 		return safe.Object{}, err
 	}
-	if err := r.authorizeEndingNull(q); err != nil {
-		return safe.Object{}, err
-	}
 	condition, err := d.condition()
 	if err != nil {
 		return safe.Object{}, err
@@ -93,6 +90,7 @@ func (r *request) remove(d deletion) (safe.Object, error) {
 		Version:          d.version,
 		BypassGovernance: r.bypassesGovernance(q),
 		Owner:            storedOwner(r.bucket.OwnerOf(r.writer())),
+		IfReplaced:       r.replaceCondition(q),
 		If: func(target *safe.Object) error {
 			return cmp.Or(r.authorizeEnding(q, target, namesETag(d.ETag) || d.LastModifiedTime+d.Size != ""), condition(target))
 		},

@@ -58,7 +58,8 @@ func (r *request) postObject() error {
 		return err
 	}
 	content.keep("")
-	options.If = r.writeCondition(r.question(r.action))
+	q := r.question(r.action)
+	options.If, options.IfReplaced = r.writeCondition(q), r.replaceCondition(q)
 	options = content.putOptions(options)
 	verify := options.Finish
 	options.Finish = func(object *safe.Object) error {

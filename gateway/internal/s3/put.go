@@ -14,7 +14,8 @@ func (r *request) putOrCopyObject() error {
 	if err != nil {
 		return err
 	}
-	options.If = r.writeCondition(r.question(r.action))
+	q := r.question(r.action)
+	options.If, options.IfReplaced = r.writeCondition(q), r.replaceCondition(q)
 	if r.header[copySourceHeader] != nil {
 		return r.copyObject(options)
 	}
