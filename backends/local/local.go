@@ -25,6 +25,7 @@ type Backend struct {
 	root    string
 	folders driver.Folders
 	direct  directWriter
+	staging staging
 }
 
 // New returns the backend at root, without touching it. A root that does not
@@ -60,7 +61,11 @@ func (b *Backend) Put(ctx context.Context, name string, blob backends.Blob) erro
 }
 
 func (b *Backend) put(ctx context.Context, target string, blob backends.Blob) error {
-	temp := b.path(driver.TempName())
+	stagedIn, moved := b.staging.next()
+	if moved {
+		keepApart(b.path(driver.TempFolder))
+	}
+	temp := b.path(driver.TempName(stagedIn))
 	var file *os.File
 	err := b.folders.Within(filepath.Dir(temp), func() (err error) {
 		file, err = openFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
@@ -184,7 +189,12 @@ func (b *Backend) FreeSpace(ctx context.Context) (int64, error) {
 
 // Tidy implements backends.Tidier.
 func (b *Backend) Tidy(ctx context.Context, age time.Duration) error {
-	return driver.Tidy(ctx, tree{b}, age)
+	for number := range stagingFolders {
+		if err := driver.Tidy(ctx, tree{b}, stagingFolder(number), age); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // notFound turns the system's ways of saying that nothing of the right kind is

@@ -90,3 +90,22 @@ func TestBlobsAroundTheEdgesOfADirectWrite(t *testing.T) {
 		}
 	}
 }
+
+func TestTidyReachesEveryFolderThatPutsAreStagedIn(t *testing.T) {
+	root := t.TempDir()
+	b := local.New(root)
+	for range 130 {
+		backendtest.Put(t, b, "blob", nil)
+	}
+	backendtest.WantListing(t, b, "", map[string]int64{"blob": 0})
+	folders, err := os.ReadDir(filepath.Join(root, ".tmp"))
+	if err != nil || len(folders) != 2 {
+		t.Fatalf("the staging folders are %v, %v", folders, err)
+	}
+	for _, folder := range folders {
+		old := plant(t, root, ".tmp/"+folder.Name()+"/put-old", 2*time.Hour)
+		backendtest.Must(t, b.Tidy(t.Context(), time.Hour))
+		_, err := os.Stat(old)
+		backendtest.WantError(t, old, err, os.ErrNotExist)
+	}
+}

@@ -85,7 +85,7 @@ func (b *Backend) Put(ctx context.Context, name string, blob backends.Blob) erro
 	loan := driver.Lend(blob)
 	defer loan.End()
 	return driver.Fail(ctx, "put", name, b.link.do(ctx, func(s *session) error {
-		return s.put(ctx, b.path(driver.TempName()), b.path(name), loan)
+		return s.put(ctx, b.path(driver.TempName(driver.TempFolder)), b.path(name), loan)
 	}))
 }
 
@@ -137,7 +137,7 @@ func (b *Backend) FreeSpace(ctx context.Context) (int64, error) {
 
 // Tidy implements backends.Tidier.
 func (b *Backend) Tidy(ctx context.Context, age time.Duration) error {
-	return driver.Tidy(ctx, tree{b}, age)
+	return driver.Tidy(ctx, tree{b}, driver.TempFolder, age)
 }
 
 // tree is a Backend as a driver.Tree.

@@ -62,7 +62,7 @@ func (b *Backend) Put(ctx context.Context, name string, blob backends.Blob) erro
 	loan := driver.Lend(blob)
 	defer loan.End()
 	// A PUT that fails can leave part of a file, so it goes to a temporary name.
-	c, temp, target := b.call(ctx), b.path(driver.TempName()), b.path(name)
+	c, temp, target := b.call(ctx), b.path(driver.TempName(driver.TempFolder)), b.path(name)
 	err := c.within(path.Dir(temp), func() error { return c.upload(temp, loan) })
 	if err == nil {
 		err = c.checkSize(temp, blob.Size())
@@ -125,7 +125,7 @@ func (b *Backend) Delete(ctx context.Context, name string) error {
 
 // Tidy implements backends.Tidier.
 func (b *Backend) Tidy(ctx context.Context, age time.Duration) error {
-	return driver.Tidy(ctx, tree{b}, age)
+	return driver.Tidy(ctx, tree{b}, driver.TempFolder, age)
 }
 
 // tree is a Backend as a driver.Tree.

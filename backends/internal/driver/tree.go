@@ -20,9 +20,9 @@ const TempFolder = ".tmp"
 
 const tempPrefix = "put-"
 
-// TempName returns a new name, relative to the root, for a put to be staged under.
-func TempName() string {
-	return TempFolder + "/" + tempPrefix + strings.ToLower(rand.Text())
+// TempName returns a new name for a put to be staged under, in TempFolder or a folder of that.
+func TempName(folder string) string {
+	return folder + "/" + tempPrefix + strings.ToLower(rand.Text())
 }
 
 // A Tree is a backend that keeps blobs as files in folders. Its paths are
@@ -117,17 +117,17 @@ func List(ctx context.Context, tree Tree, prefix string, visit func(backends.Inf
 // IsBlobName tells our blobs from what strangers keep in the same place.
 func IsBlobName(name string) bool { return backends.CheckName(name) == nil }
 
-// Tidy implements Tidier.Tidy. It only removes what TempName could have named.
-func Tidy(ctx context.Context, tree Tree, age time.Duration) error {
+// Tidy implements Tidier.Tidy for one folder. It only removes what TempName could have named.
+func Tidy(ctx context.Context, tree Tree, folder string, age time.Duration) error {
 	var stale []string
-	_, err := eachEntry(ctx, tree, TempFolder, func(entry fs.DirEntry) error {
+	_, err := eachEntry(ctx, tree, folder, func(entry fs.DirEntry) error {
 		if !strings.HasPrefix(entry.Name(), tempPrefix) || !IsBlobName(entry.Name()) {
 			return nil
 		}
 		info, err := regularFile(entry)
 		// A server that gives no time must not make a put in progress look old.
 		if info != nil && info.ModTime().Unix() > 0 && time.Since(info.ModTime()) > age {
-			stale = append(stale, TempFolder+"/"+entry.Name())
+			stale = append(stale, folder+"/"+entry.Name())
 		}
 		return err
 	})
