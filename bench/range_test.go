@@ -16,6 +16,7 @@ import (
 // temporary space.
 func BenchmarkFiveGiBFirstByte(b *testing.B) {
 	const rounds, length = 301, 64 * kib
+	const windDown = 10 * time.Millisecond // for the read before, which was cut off while it read ahead
 	folders := testgateway.NewFolders(b.TempDir(), 6)
 	bucket := binary.NewHome(b, uncached+folders.TOML()).Serve("--code", "4+2").NewBucket("bench")
 	contents := []testgateway.Content{{Seed: 1, Size: 5 * gib}, {Seed: 2, Size: 5 * mib}}
@@ -23,7 +24,7 @@ func BenchmarkFiveGiBFirstByte(b *testing.B) {
 		testgateway.Must(b, bucket.PutInParts(fmt.Sprint(i), content, 8*mib, 10))
 	}
 	offsets := rand.New(rand.NewPCG(1, 1))
-	compare := func(header func(offset int64) string) float64 {
+	compare := func(rest time.Duration, header func(offset int64) string) float64 {
 		var waits [2]timings
 		for turn := range 2 * rounds {
 			i := turn % 2
@@ -32,13 +33,16 @@ func BenchmarkFiveGiBFirstByte(b *testing.B) {
 				return firstByte(b, bucket, fmt.Sprint(i), header(offset), io.NewSectionReader(contents[i], offset, 1))
 			}
 			read() // Or only the small object would be in the page cache.
+			time.Sleep(rest)
 			waits[i] = append(waits[i], read())
 		}
 		return ratio(waits[0].median(), waits[1].median())
 	}
 	for b.Loop() {
-		b.ReportMetric(compare(func(offset int64) string { return fmt.Sprintf("bytes=%d-%d", offset, offset+length-1) }), "64KiB-large/small")
-		b.ReportMetric(compare(func(offset int64) string { return fmt.Sprintf("bytes=%d-", offset) }), "to-end-large/small")
+		toEnd := func(offset int64) string { return fmt.Sprintf("bytes=%d-", offset) }
+		b.ReportMetric(compare(0, func(offset int64) string { return fmt.Sprintf("bytes=%d-%d", offset, offset+length-1) }), "64KiB-large/small")
+		b.ReportMetric(compare(windDown, toEnd), "to-end-large/small")
+		b.ReportMetric(compare(0, toEnd), "to-end-at-once-large/small")
 	}
 }
 

@@ -121,7 +121,7 @@ func (f *openFile) section(offset, length int64) *Reader {
 	var sealedAt int64 // where the slice begins in the pinned extents
 	for skip, left, slices := offset, length, whole.version.Body.Slices; left > 0 && len(slices) > 0; slices = slices[1:] {
 		slice := slices[0]
-		start, end := span{slice, slice.Offset, slice.Offset + slice.Length}.sealedRange()
+		start, end := span{&slice, slice.Offset, slice.Offset + slice.Length}.sealedRange()
 		for _, sp := range planRead(slices[:1], skip, left) {
 			spans, left = append(spans, sp), left-(sp.to-sp.from)
 			if from, to := sp.sealedRange(); len(slice.Inline) == 0 {

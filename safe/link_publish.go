@@ -178,7 +178,7 @@ func (s *Safe) describe(ctx context.Context, share shareRecord) (linkBody, error
 		if err != nil {
 			return body, err
 		}
-		pinned, err := lane.pin(ctx, []span{{slice, 0, slice.Length}})
+		pinned, err := lane.pin(ctx, []span{{&slice, 0, slice.Length}})
 		if err != nil {
 			return body, err
 		}

@@ -4,15 +4,21 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
+	"github.com/p2cstore/p2cstore/internal/pause"
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
 	"github.com/p2cstore/p2cstore/safe/internal/seal"
 )
 
-// A range starts to flow once this many of its parts are pinned.
-const firstSpans = 4
+const (
+	// A range starts to flow once this many of its parts are pinned.
+	firstSpans = 4
+	// Its first bytes get the processors for this long before the rest is. Many a seek ends sooner.
+	headStart = 2 * time.Millisecond
+)
 
 // pinnedSpans is the ciphertext of some spans, safe from collection until release.
 type pinnedSpans struct {
@@ -91,6 +97,7 @@ func (s *Safe) pinForRead(ctx context.Context, version record.Version, spans []s
 				return pinned, err
 			}
 			first <- pinned
+			pause.For(ctx, headStart)
 			return s.pinWith(tail, piecesOf)
 		})
 	}()

@@ -13,7 +13,7 @@ import (
 
 // A span is the part of one slice that a read wants, in the content's plaintext.
 type span struct {
-	slice    record.Slice
+	slice    *record.Slice // never modified
 	from, to int64
 }
 
@@ -33,7 +33,8 @@ func (sp span) sealedRange() (from, to int64) {
 
 func planRead(slices []record.Slice, offset, length int64) []span {
 	var spans []span
-	for _, slice := range slices {
+	for i := range slices {
+		slice := &slices[i]
 		if offset >= slice.Length {
 			offset -= slice.Length
 			continue
@@ -91,7 +92,7 @@ func (r *plainReader) next() (plain []byte, err error) {
 	}
 	sp := &r.spans[0]
 	if r.frames == nil {
-		if r.frames, err = r.open(sp.slice); err != nil {
+		if r.frames, err = r.open(*sp.slice); err != nil {
 			return nil, err
 		}
 		if r.at, r.end = sp.framed(); sp.slice.Zip != nil {

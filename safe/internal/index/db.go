@@ -44,7 +44,7 @@ type DB struct {
 	waiting                   atomic.Int32  // for a writer
 	outages                   *atomic.Int64 // connections that were found broken
 	closed                    chan struct{}
-	bodies                    *lru.Cache[[32]byte, record.Body] // never modified
+	bodies                    *lru.Cache[string, record.Body] // never modified
 	close                     func() error
 
 	// SQLite only.
@@ -60,7 +60,7 @@ type DB struct {
 func newDB(handle *sql.DB, d dialect, readers, writers int) *DB {
 	handle.SetMaxIdleConns(0) // A connection that we close must end, and its locks with it.
 	db := &DB{sql: handle, dialect: d, closed: make(chan struct{}), outages: new(atomic.Int64)}
-	db.bodies, _ = lru.New[[32]byte, record.Body](cachedBodies) // It fails only on a size under 1.
+	db.bodies, _ = lru.New[string, record.Body](cachedBodies) // It fails only on a size under 1.
 	db.readers, db.writers, db.lockers = db.newPool(readers), db.newPool(writers), db.newPool(maxLocks)
 	db.close = sync.OnceValue(func() error {
 		if db.fleet != nil && db.fleet.db == db {

@@ -19,6 +19,8 @@ const (
 	infoColumns    = "name, id, lane, coalesce(long_info, info)"
 	versionColumns = infoColumns + ", body"
 	selectVersion  = "SELECT " + versionColumns + " FROM versions WHERE safe = ? "
+	// This has a long body's hash in its place.
+	selectShortVersion = "SELECT " + infoColumns + ", body_sum, coalesce(body_sum, body) FROM versions WHERE safe = ? "
 )
 
 // An object of many parts has a long body, and is read a range at a time. The
@@ -28,27 +30,59 @@ const (
 	cachedBodies = 16
 )
 
+func bodySum(body []byte) []byte {
+	sum := blake3.Sum256(body)
+	return sum[:]
+}
+
+func (v View) decodeBody(encoded []byte) (body record.Body, err error) {
+	if len(encoded) < longBody {
+		err = decoded(&body)(encoded)
+		return body, err
+	}
+	sum := string(bodySum(encoded))
+	body, known := v.db.bodies.Get(sum)
+	if !known {
+		if err = decoded(&body)(encoded); err == nil {
+			v.db.bodies.Add(sum, body)
+		}
+	}
+	return body, err
+}
+
 func (v View) scanVersion(rows *sql.Rows) (version record.Version, err error) {
-	err = rows.Scan(&version.Key.Name, into(&version.Key.ID), into(&version.Lane), decoded(&version.Info), blobScanner(func(body []byte) error {
-		if len(body) < longBody {
-			return decoded(&version.Body)(body)
-		}
-		sum, known := blake3.Sum256(body), false
-		if version.Body, known = v.db.bodies.Get(sum); known {
-			return nil
-		}
-		err := decoded(&version.Body)(body)
-		if err == nil {
-			v.db.bodies.Add(sum, version.Body)
-		}
+	err = rows.Scan(&version.Key.Name, into(&version.Key.ID), into(&version.Lane), decoded(&version.Info), blobScanner(func(body []byte) (err error) {
+		version.Body, err = v.decodeBody(body)
 		return err
 	}))
 	return version, err
 }
 
+// oneVersion does not read a body that is kept decoded.
+func (v View) oneVersion(ctx context.Context, where string, args ...any) (record.Version, error) {
+	var sum []byte
+	version, err := one(ctx, v.conn, func(rows *sql.Rows) (version record.Version, err error) {
+		err = rows.Scan(&version.Key.Name, into(&version.Key.ID), into(&version.Lane), decoded(&version.Info), &sum, blobScanner(func(body []byte) (err error) {
+			if sum == nil {
+				version.Body, err = v.decodeBody(body)
+			}
+			return err
+		}))
+		return version, err
+	}, selectShortVersion+where, args...)
+	if err != nil || sum == nil {
+		return version, err
+	}
+	var known bool
+	if version.Body, known = v.db.bodies.Get(string(sum)); known {
+		return version, nil
+	}
+	return one(ctx, v.conn, v.scanVersion, selectVersion+where, args...)
+}
+
 // Latest returns a name's newest version, which may be a delete marker.
 func (v View) Latest(ctx context.Context, name string) (record.Version, error) {
-	return one(ctx, v.conn, v.scanVersion, selectVersion+"AND name = ? ORDER BY id DESC LIMIT 1", v.lane.names(), blob(name))
+	return v.oneVersion(ctx, "AND name = ? ORDER BY id DESC LIMIT 1", v.lane.names(), blob(name))
 }
 
 // LatestID returns the id of a name's newest version.
@@ -58,7 +92,7 @@ func (v View) LatestID(ctx context.Context, name string) (ID, error) {
 
 // Version returns one version.
 func (v View) Version(ctx context.Context, key record.Key) (record.Version, error) {
-	return one(ctx, v.conn, v.scanVersion, selectVersion+"AND name = ? AND id = ?", v.lane.names(), blob(key.Name), key.ID[:])
+	return v.oneVersion(ctx, "AND name = ? AND id = ?", v.lane.names(), blob(key.Name), key.ID[:])
 }
 
 // HasVersion says whether a version is there.
@@ -68,7 +102,7 @@ func (v View) HasVersion(ctx context.Context, key record.Key) (bool, error) {
 
 // NullVersion returns the version that was written while versioning was off.
 func (v View) NullVersion(ctx context.Context, name string) (record.Version, error) {
-	return one(ctx, v.conn, v.scanVersion, selectVersion+"AND name = ? AND is_null = 1 ORDER BY id DESC LIMIT 1", v.lane.names(), blob(name))
+	return v.oneVersion(ctx, "AND name = ? AND is_null = 1 ORDER BY id DESC LIMIT 1", v.lane.names(), blob(name))
 }
 
 // NullVersions is NullVersion for a shared safe, where members may each have written one at the same time.
@@ -117,13 +151,16 @@ func (tx *Tx) putVersion(ctx context.Context, v record.Version) error {
 }
 
 const (
-	versionMarks  = "(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+	versionMarks  = "(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 	insertVersion = "INSERT INTO versions VALUES " + versionMarks
 )
 
 func (tx *Tx) versionRow(v record.Version, place []byte, latest bool) []any {
-	var sha256, expires, longInfo any // NULL
-	info := encode(tx, v.Info)
+	var sha256, expires, longInfo, sum any // NULL
+	info, body := encode(tx, v.Info), encode(tx, v.Body)
+	if len(body) >= longBody {
+		sum = bodySum(body)
+	}
 	if len(info) > shortInfo {
 		info, longInfo = []byte{}, info
 	}
@@ -136,7 +173,7 @@ func (tx *Tx) versionRow(v record.Version, place []byte, latest bool) []any {
 	tx.Written += int64(len(v.Key.Name))
 	return []any{
 		place, blob(v.Key.Name), v.Key.ID[:], flag(v.Info.Null), flag(v.Info.DeleteMarker), flag(latest && !v.Info.DeleteMarker),
-		sha256, expires, info, encode(tx, v.Body), tx.lane.column(), longInfo,
+		sha256, expires, info, body, tx.lane.column(), longInfo, sum,
 	}
 }
 
