@@ -20,6 +20,7 @@ type speed struct {
 	// mean, which a few late reads do not move, and says whether the backend is slow.
 	mean, usual float64
 	asked       time.Time
+	retrying    bool // it is passed over, and was asked all the same
 }
 
 func mebibytes(n int64) float64 { return float64(n+requestCost) / (1 << 20) }
@@ -35,6 +36,8 @@ func (s *speed) note(n int64, took time.Duration, finished bool) {
 		return
 	case s.mean == 0 || !finished && rate <= s.usual:
 		return
+	case finished && s.retrying: // Such reads are too few to wear a bad moment down.
+		weight, s.retrying = 1, false
 	case !finished && rate > 3*s.mean: // It was hedged, and lost in spite of its start.
 		weight = 0.5
 	}
@@ -54,7 +57,7 @@ func (s *speed) retryDue() bool {
 	defer s.mu.Unlock()
 	due := time.Since(s.asked) >= retrySlowEvery
 	if due {
-		s.asked = time.Now()
+		s.asked, s.retrying = time.Now(), true
 	}
 	return due
 }

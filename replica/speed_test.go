@@ -32,4 +32,8 @@ func TestOnlyABackendThatStaysSlowIsPassedOver(t *testing.T) {
 	v.backends[0].price.EgressTB = 0
 	after(0, 0, false, 2)
 	after(8, usual, true, -1)
+
+	after(30, 10*usual, true, 2)
+	v.backends[2].backend.speed.retryDue()
+	after(1, usual, true, -1)
 }
