@@ -195,3 +195,29 @@ func TestEitherOfTwoEqualGrantsGivesTheRole(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOldGrantDoesNotRideOnALaterOne(t *testing.T) {
+	h := newHistory(1, 3)
+	before := slices.Clone(h.events)
+	first, second := h.sign(0, before, &Change{id(2), Admin}), h.sign(1, before, &Change{id(2), Admin})
+	demotion := h.sign(0, slices.Concat(before, []Event{first}), &Change{id(2), Add})
+	h.sign(2, slices.Concat(before, []Event{second}), &Change{Member: id(3)})
+	h.sign(0, slices.Concat(before, []Event{first, demotion}), &Change{id(2), Admin})
+	if got, want := h.roles(h.events), [6]Role{Superadmin, Admin, Admin, Admin}; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestAGrantStandsBesideTwoThatRaiseTheRoleInSteps(t *testing.T) {
+	h := newHistory(1)
+	h.sign(0, h.events, &Change{id(2), Read})
+	h.sign(0, h.events, &Change{id(3), Read})
+	before := slices.Clone(h.events)
+	h.sign(0, h.events, &Change{id(2), Add})
+	h.sign(0, h.events, &Change{id(2), Admin})
+	grant := h.sign(1, before, &Change{id(2), Admin})
+	h.sign(2, append(before, grant), &Change{Member: id(3)})
+	if got, want := h.roles(h.events), [6]Role{Superadmin, Admin, Admin}; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}

@@ -239,11 +239,11 @@ func (s *State) apply(e Event, hasSeen func(Hash) bool) {
 		s.Mirrors, s.Sets = *e.Mirrors, append(s.Sets, e.Mirrors.Set)
 	}
 	if e.Change != nil {
-		s.change(e)
+		s.change(e, hasSeen)
 	}
 }
 
-func (s *State) change(e Event) {
+func (s *State) change(e Event, hasSeen func(Hash) bool) {
 	member := s.byID[e.Change.Member]
 	if member == nil {
 		member = &Member{ID: e.Change.Member, Lane: s.LaneOf(e.Change.Member)}
@@ -253,7 +253,8 @@ func (s *State) change(e Event) {
 		member.former = append(member.former, formerRole{member.Role, []Hash{e.Hash}})
 		member.Role, member.since = e.Change.Role, len(s.History)
 		member.HasRepaired = member.HasRepaired || member.Role == Repair
-	} else if last := len(member.former) - 1; last >= 0 {
+	} else if last := len(member.former) - 1; last >= 0 && !member.loweredUnseen(hasSeen) {
+		// A grant from before the role was lost did not give it back.
 		member.former[last].until = append(member.former[last].until, e.Hash)
 	}
 	member.changed = e.Hash
@@ -269,6 +270,21 @@ func (s *State) change(e Event) {
 	case member.Writer() != member.ID:
 		member.Terms = append(member.Terms, Term{member.ID, e.Hash})
 	}
+}
+
+// loweredUnseen says whether the member's role was lowered after the last change of it that an event had seen.
+func (m *Member) loweredUnseen(hasSeen func(Hash) bool) bool {
+	next := m.Role
+	for _, former := range slices.Backward(m.former) {
+		if slices.ContainsFunc(former.until, hasSeen) {
+			break
+		}
+		if !next.AtLeast(former.role) {
+			return true
+		}
+		next = former.role
+	}
+	return false
 }
 
 // WantsWitness says whether an event of a member would make a junior's change of a role or the manifest final.
