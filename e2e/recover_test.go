@@ -104,3 +104,24 @@ func TestAcceptingTheLossMakesTheHomeWritable(t *testing.T) {
 	s.home.OK("recover", "--recovery-key", s.home.Lose())
 	s.early.check(t, s.home.Serve().Bucket(bucketName))
 }
+
+func TestLookingAtARehearsedRecoveryTakesNothingOver(t *testing.T) {
+	t.Parallel()
+	folders := testgateway.NewFolders(t.TempDir(), 6)
+	home := binary.NewHome(t, folders.TOML())
+	gateway := home.Serve("--code", "4+2", "--p2p", testgateway.AnyPort)
+	binary.NewHome(t, "").Lend("1GB", home)
+	gateway.NewBucket(bucketName)
+	home.OK("repair")
+	gateway.Stop()
+
+	before, spare := blobs(t, "log", folders...), binary.NewHome(t, folders.TOML())
+	spare.OK("recover", "--recovery-key", home.Lose(), "--code", "3+3")
+	if peers := ask[[]struct{ Name string }](t, spare, 0, "peers"); len(peers) != 1 {
+		t.Errorf("the peers are %v", peers)
+	}
+	spare.Run("doctor")
+	if after := blobs(t, "log", folders...); !slices.Equal(before, after) {
+		t.Errorf("the log was\n%v, and is\n%v", before, after)
+	}
+}

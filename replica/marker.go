@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/p2cstore/p2cstore/backends"
+	"github.com/p2cstore/p2cstore/internal/blobs"
 )
 
 // A marker is a blob whose name holds the backend's id. Records name that id,
@@ -26,7 +27,7 @@ const (
 	probeRemoteEvery  = 20 * time.Second
 )
 
-func (p *Pool) markerFolder() string { return p.owner.String() + "/marker/" }
+func (p *Pool) markerFolder() string { return p.owner.String() + blobs.MarkerFolder }
 
 func (p *Pool) markerName(id ID) string { return p.markerFolder() + id.String() }
 
@@ -134,7 +135,8 @@ func (p *Pool) Reset(ctx context.Context, name string, refill func(Mirror) error
 	if err != nil {
 		return BackendRecord{}, err
 	}
-	if m.standIn != nil && m.online() { // An empty disk under its id would hide the stand-in's shards.
+	// An empty disk under its id would hide the stand-in's shards, also those of one that is only offline.
+	if m.standIn != nil && m.online() || !m.online() && v.failing[m.ID] != nil && m.Service != Drained {
 		return BackendRecord{}, fmt.Errorf("a stand-in answers for backend %q; add the new disk under another name and path, then run `backend drain %[1]s`", name)
 	}
 	if m.online() {

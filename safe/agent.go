@@ -86,7 +86,7 @@ func (a *agent) replace(ctx context.Context, gone replica.BackendRecord, urgent 
 	if a.state.Load().Agent() != s.me || !slices.ContainsFunc(s.replica.Gone(urgent), func(r replica.BackendRecord) bool { return r.ID == gone.ID }) {
 		return nil
 	}
-	logs, err := a.listLogs(ctx)
+	logs, err := a.listLogs(ctx, a.online())
 	if err != nil {
 		return err
 	}

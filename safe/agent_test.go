@@ -281,6 +281,9 @@ func TestANewDiskIsNotAcceptedInPlaceOfAStandIn(t *testing.T) {
 	v.owner.disks[0].erase("")
 	v.owner.up()
 	v.owner.start()
-	err := v.owner.store.ResetBackend(v.owner.ctx, "b0")
-	v.owner.want(strings.Contains(fmt.Sprint(err), "backend drain b0"), "got %v", err)
+	for _, standIn := range []string{"online", "offline"} {
+		err := v.owner.store.ResetBackend(v.owner.ctx, "b0")
+		v.owner.want(strings.Contains(fmt.Sprint(err), "backend drain b0"), "with the stand-in %s: got %v", standIn, err)
+		v.agent.down(v.agent.all()...)
+	}
 }

@@ -29,19 +29,21 @@ func (s *Store) ResetBackend(ctx context.Context, name string) error {
 	if err := s.state.log.Status().Writable(); err != nil {
 		return err
 	}
+	refilled := false
 	backend, err := s.replica.Reset(ctx, name, func(m replica.Mirror) error {
 		for _, safe := range s.ownLogs() {
 			if err := safe.log.Refill(ctx, m); err != nil {
 				return safe.named(err)
 			}
 		}
-		for _, g := range s.groups() {
-			if err := g.refill(ctx, m); err != nil {
-				return g.own.named(err)
-			}
-		}
-		return nil
+		refilled = true
+		return s.refillGroups(ctx, m)
 	})
+	for _, m := range s.replica.Mirrors() {
+		if err == nil && !refilled && m.ID == backend.ID && m.Online { // An earlier reset may have had less to copy from.
+			err = s.refillGroups(ctx, m)
+		}
+	}
 	if err != nil {
 		return err
 	}
@@ -58,6 +60,15 @@ func (s *Store) ResetBackend(ctx context.Context, name string) error {
 	}
 	s.replica.Reinstate(backend) // What it lacks now is not its fault.
 	return errors.Join(append(errs, s.saveStandings(ctx))...)
+}
+
+func (s *Store) refillGroups(ctx context.Context, m replica.Mirror) error {
+	for _, g := range s.groups() {
+		if err := g.refill(ctx, m); err != nil {
+			return g.own.named(err)
+		}
+	}
+	return nil
 }
 
 // DrainBackend moves everything off a backend, and returns when it is empty.

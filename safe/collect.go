@@ -51,6 +51,11 @@ type collection struct {
 // Collect frees what nothing refers to. Any doubt about a safe's log stops it for that safe.
 func (s *Store) Collect(ctx context.Context, o CollectOptions) (CollectReport, error) {
 	c := &collection{CollectOptions: o, sweep: true}
+	if !o.DryRun {
+		if err := s.TakeOver(ctx); err != nil {
+			return c.CollectReport, err
+		}
+	}
 	for _, store := range append([]*Store{s}, s.activeGuests()...) {
 		done := store.hurry()
 		store.replica.ProbePatiently(ctx)

@@ -29,21 +29,26 @@ type heldBlob struct {
 	size int64
 }
 
-func logFolder(id replica.ID) string { return id.String() + "/log/" }
+func logFolder(id replica.ID) string { return id.String() + blobs.LogFolder }
+
+var errUnlisted = errors.New("a mirror that is online could not be listed")
 
 // listLogs fails unless it has all that any writer of the safe was told is stored.
-func (g *group) listLogs(ctx context.Context) (logListing, error) {
-	mirrors, logs := g.online(), logListing{}
+func (g *group) listLogs(ctx context.Context, mirrors []replica.Mirror) (logListing, error) {
+	logs := logListing{}
+	var unlisted error
 	list := func(folder string) (heard []replica.ID) {
 		sizes, errs := make([]map[string]int64, len(mirrors)), make([]error, len(mirrors))
 		parallel.Each(mirrors, func(i int, m replica.Mirror) { sizes[i], errs[i] = blobs.Sizes(ctx, m, folder, maxLogBlobs) })
 		logs[folder] = map[string][]heldBlob{}
 		for i, m := range mirrors {
-			if errs[i] == nil {
-				heard = append(heard, m.ID)
-				for name, size := range sizes[i] {
-					logs[folder][name] = append(logs[folder][name], heldBlob{m, size})
-				}
+			if errs[i] != nil {
+				unlisted = errUnlisted
+				continue
+			}
+			heard = append(heard, m.ID)
+			for name, size := range sizes[i] {
+				logs[folder][name] = append(logs[folder][name], heldBlob{m, size})
 			}
 		}
 		return heard
@@ -53,7 +58,10 @@ func (g *group) listLogs(ctx context.Context) (logListing, error) {
 	for _, lane := range g.allLanes() {
 		err = cmp.Or(err, g.enough(list(logFolder(lane.laneID)), lane.log.Status().Mirrors))
 	}
-	return logs, err
+	if err != nil {
+		return logs, errors.Join(err, unlisted)
+	}
+	return logs, nil
 }
 
 // isMirror says whether the roster, or any lane, is kept on a backend.
@@ -89,12 +97,17 @@ func (g *group) copyLogs(ctx context.Context, logs logListing, backend replica.I
 
 // refill gives a backend that was emptied the roster and the other members' logs. One who is away would never do that.
 func (g *group) refill(ctx context.Context, m replica.Mirror) error {
-	if g.alone() {
+	if g.alone() || len(g.store.replica.Mirrors()) == 1 {
 		return nil
 	}
-	logs, err := g.listLogs(ctx)
-	if err != nil && len(g.store.replica.Silent()) > 0 { // Otherwise no backend has more.
+	// What it lacks itself proves nothing.
+	logs, err := g.listLogs(ctx, slices.DeleteFunc(g.online(), func(other replica.Mirror) bool { return other.ID == m.ID }))
+	if errors.Is(err, errUnlisted) || err != nil && len(g.store.replica.Silent()) > 0 {
 		return err
+	}
+	if err != nil { // The others look emptied too, or are not configured.
+		g.store.log.Warn("a backend that is absent may hold more of the other members' logs; if it comes back, reset this one again",
+			"safe", g.own.title(), "backend", m.Name)
 	}
 	for _, own := range g.store.ownLogs() {
 		delete(logs, logFolder(own.laneID))
@@ -150,7 +163,7 @@ func (g *group) levelStandIns(ctx context.Context) error {
 	if len(f.StandIns) == 0 || g.state.Load().Agent() != g.store.me {
 		return nil
 	}
-	logs, err := g.listLogs(ctx)
+	logs, err := g.listLogs(ctx, g.online())
 	if err == nil {
 		err = g.checkBudget(ctx, f, logs)
 	}

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
 	"github.com/p2cstore/p2cstore/safe/internal/journal"
 	"github.com/p2cstore/p2cstore/safe/internal/record"
@@ -96,7 +97,7 @@ func (c *collection) housekeep(ctx context.Context, lane *Safe, commit committer
 }
 
 // oldestBeyond moves on a time, up to which versions go, until the later ones
-// fit in limit or a batch is used up. The newest always stays.
+// fit in limit or a batch is used up. The newest that is sure to stay does so.
 func (s *Safe) oldestBeyond(ctx context.Context, through, limit int64) (_ int64, fits bool, _ error) {
 	type dated struct{ modified, size int64 }
 	var oldest []dated
@@ -104,11 +105,21 @@ func (s *Safe) oldestBeyond(ctx context.Context, through, limit int64) (_ int64,
 		slices.SortFunc(oldest, func(a, b dated) int { return cmp.Compare(a.modified, b.modified) })
 		oldest = oldest[:min(len(oldest), housekeepBatch)]
 	}
-	total, newest := 0.0, through
+	// Nothing goes to make room for a write that may have failed, or because that one is newer.
+	total, newest, unsureSince := 0.0, through, map[replica.ID]int64{}
+	for _, lane := range s.lanes() {
+		if status := lane.log.Status(); lane.log.Binding().Foreign && (status.HeadSince != 0 || status.HeadAdds > 0) {
+			total, unsureSince[lane.laneID] = total-status.HeadAdds, status.HeadSince
+		}
+	}
 	err := s.eachVersionPage(ctx, func(page []record.Version) error {
 		for _, v := range page {
-			if v.Info.Modified > through {
-				oldest, total, newest = append(oldest, dated{v.Info.Modified, v.Info.Size}), total+float64(v.Info.Size), max(newest, v.Info.Modified)
+			if v.Info.Modified <= through {
+				continue
+			}
+			oldest, total = append(oldest, dated{v.Info.Modified, v.Info.Size}), total+float64(v.Info.Size)
+			if since, unsure := unsureSince[laneIDOf(s.safeID, v)]; !unsure || v.Info.Modified < since {
+				newest = max(newest, v.Info.Modified)
 			}
 		}
 		if len(oldest) >= 2*housekeepBatch {
@@ -117,13 +128,8 @@ func (s *Safe) oldestBeyond(ctx context.Context, through, limit int64) (_ int64,
 		return nil
 	})
 	trim()
-	for _, lane := range s.lanes() {
-		if lane.log.Binding().Foreign { // Nothing goes to make room for a write that may have failed.
-			total -= lane.log.Status().HeadAdds
-		}
-	}
 	for _, v := range oldest {
-		if total <= float64(limit) || v.modified == newest {
+		if total <= float64(limit) || v.modified >= newest {
 			return through, true, err
 		}
 		through, total = v.modified, total-float64(v.size)

@@ -192,7 +192,7 @@ func (g *group) setRole(ctx context.Context, change roster.Change) error {
 	}
 	if member != nil && member.Role.AtLeast(RoleAdmin) && !change.Role.AtLeast(RoleAdmin) {
 		lane := (*g.lanes.Load())[member.Lane]
-		if change.Role.AtLeast(RoleAdd) && lane.log.Status().HeadHides { // A removal takes that entry over whole.
+		if change.Role.AtLeast(RoleAdd) && lane.log.Status().HeadHides { // A removal cannot wait.
 			return fmt.Errorf("%w: %w; wait for its gateway, or revoke it", replica.ErrUnavailable, errUnconfirmed)
 		}
 		if err := g.repeatTombstones(ctx, lane); err != nil {
@@ -244,16 +244,29 @@ func (g *group) finishChange(ctx context.Context) error {
 	return nil
 }
 
-// repeatTombstones keeps what an admin deleted from coming back when it is one no more.
+// repeatTombstones keeps what an admin deleted from coming back when it is one no
+// more. A deletion that may have failed lapses, since a repeated one is for good.
 func (g *group) repeatTombstones(ctx context.Context, lane *Safe) error {
 	for after := (record.Key{}); ; {
-		page, err := read(ctx, lane, func(v index.View) ([]record.Key, error) { return v.Tombstones(ctx, after, expirePage) })
+		unconfirmed := map[record.Key]bool{}
+		page, err := readTogether(ctx, lane, func(v index.View) ([]record.Key, error) {
+			keys, err := journal.UnconfirmedTombstones(ctx, v)
+			if err != nil {
+				return nil, err
+			}
+			for _, key := range keys {
+				unconfirmed[key] = true
+			}
+			return v.Tombstones(ctx, after, expirePage)
+		})
 		if err != nil || len(page) == 0 {
 			return err
 		}
 		var changes record.Changes
 		for _, after = range page {
-			changes.Name(record.NameChange{Tombstone: new(after)})
+			if !unconfirmed[after] {
+				changes.Name(record.NameChange{Tombstone: new(after)})
+			}
 		}
 		if err := g.own.commit(ctx, func(*journal.Tx) (record.Changes, error) { return changes, nil }); err != nil {
 			return err

@@ -571,6 +571,36 @@ func TestAFailedOverwriteByAnotherMemberCostsNothing(t *testing.T) {
 	agree(objects{"k": data, "first": nil, "next": nil}, a, b)
 }
 
+func TestAFailedRevocationMakesNoFailedOverwriteFinal(t *testing.T) {
+	t.Parallel()
+	a, data := newWorld(t, 6), content(1, 9000)
+	a.put("k", data)
+	b := a.member(RoleAdmin)
+	b.failToPut(a, "k", 9000)
+	a.plan(faulty.On(faulty.Put, "/roster/", faulty.Fail), a.all()...)
+	a.want(a.safe().Revoke(a.ctx, b.id()) != nil, "the revocation succeeded")
+	a.up()
+	b.up()
+	b.put("next", nil)
+	a.collect(0)
+	agree(objects{"k": data, "first": nil, "next": nil}, a, b)
+}
+
+func TestAFailedWriteIsNotTheNewestThatHousekeepingSpares(t *testing.T) {
+	t.Parallel()
+	a, data := newWorld(t, 6), content(1, 30_000)
+	a.must(a.safe().SetManifest(a.ctx, func(m *Manifest) { m.AppendOnly, m.MaxSize = true, 25_000 }))
+	b := a.member(RoleAdd)
+	b.put("first", nil)
+	a.put("k", data)
+	a.plan(faulty.On(faulty.Put, "/log/", faulty.Fail), 1, 2, 3, 4, 5)
+	b.want(b.tryPut("failed", nil) != nil, "the write succeeded")
+	a.up()
+	b.up()
+	a.collect(0)
+	a.wantObject("k", data)
+}
+
 func TestHousekeepingMakesNoRoomForAFailedWrite(t *testing.T) {
 	t.Parallel()
 	a, data := newWorld(t, 6), content(1, 20_000)
@@ -658,6 +688,30 @@ func TestARecoveredMemberOnlyReadsUntilItWrites(t *testing.T) {
 	b.want(b.store.OnlyReads(), "the recovery has written")
 	b.put("x", nil)
 	agree(objects{"x": nil}, a, b)
+}
+
+func TestAResetCopiesAnAbsentMembersLogOnceItCan(t *testing.T) {
+	t.Parallel()
+	a, stored := newWorld(t, 2, code(1, 1)), objects{"theirs": content(1, 50_000)}
+	b := a.member(RoleAdd)
+	b.put("theirs", stored["theirs"])
+	theirLog := logFolder(b.safe().laneID)
+	b.stop()
+	a.sync()
+	a.disks[0].erase("")
+	a.plan(faulty.On(faulty.List, theirLog, faulty.Fail), 1)
+	a.want(a.store.ResetBackend(a.ctx, "b0") != nil, "a disk was accepted while the only copy of a log could not be listed")
+	a.up()
+
+	unmounted := a.disks[1].blobs("")
+	a.disks[1].erase("")
+	_ = a.store.ResetBackend(a.ctx, "b0") // The rest of it wants both disks.
+	a.disks[1].write(unmounted)
+	a.plan(faulty.On(faulty.List, theirLog, faulty.Fail), 1)
+	a.wantError(a.store.ResetBackend(a.ctx, "b0"), errUnlisted)
+	a.up()
+	a.must(a.store.ResetBackend(a.ctx, "b0"))
+	a.want(len(a.disks[0].blobs(theirLog)) == len(a.disks[1].blobs(theirLog)), "the second reset did not copy the log")
 }
 
 func TestDisksThatAreReplacedGetTheLogOfAMemberWhoIsAway(t *testing.T) {

@@ -1,6 +1,8 @@
 package safe
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"reflect"
@@ -345,6 +347,8 @@ func TestARehearsedRecoveryWritesNothingWhateverItsSettings(t *testing.T) {
 	spare.wantObject("dir/object-3", stored["dir/object-3"])
 	_, err := spare.store.Collect(spare.ctx, CollectOptions{DryRun: true})
 	spare.must(err)
+	err = spare.store.state.log.Follow(spare.ctx)
+	spare.want(errors.Is(err, ErrReadOnly), "a write that did not take over first got %v", err)
 	live.want(live.stored("/log/") == before, "the rehearsal has written to the log")
 	live.put("still", nil)
 	live.quiet()
@@ -354,6 +358,40 @@ func TestARehearsedRecoveryWritesNothingWhateverItsSettings(t *testing.T) {
 	stored["still"], stored["new"] = nil, nil
 	spare.put("new", nil) // The first write catches up on what was left out.
 	spare.wantExactly(stored)
+}
+
+func TestAWriteAfterATakeOverThatWasCutShortKeepsTheFormerHomesLast(t *testing.T) {
+	t.Parallel()
+	for _, takeOver := range []func(*Store, context.Context) error{
+		(*Store).TakeOver, (*Store).AcceptLoss,
+		func(s *Store, ctx context.Context) error { _, err := s.Repair(ctx); return err },
+	} {
+		live := newWorld(t, 3)
+		live.put("early", nil)
+		live.quiet()
+		spare := &world{t: t, ctx: live.ctx, root: live.root, options: live.options, disks: live.disks}
+		spare.recover()
+		t.Cleanup(spare.stop)
+		live.put("late", nil)
+		live.stop()
+
+		ended, cancel := context.WithCancel(spare.ctx)
+		cancel()
+		spare.wantError(takeOver(spare.store, ended), context.Canceled)
+		spare.put("new", nil)
+		spare.wantExactly(objects{"early": nil, "late": nil, "new": nil})
+	}
+}
+
+func TestCollectionTakesARecoveredStoreOver(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, 3)
+	w.must(w.safe().SetManifest(w.ctx, func(m *Manifest) { m.AppendOnly, m.MaxAge = true, time.Hour }))
+	w.put("old", nil)
+	w.pass(2 * time.Hour)
+	w.recover()
+	report := w.collect(0)
+	w.want(report.Expired == 1 && len(report.Problems) == 0, "got %+v", report)
 }
 
 func TestWhatReturnsAfterItsLossWasAcceptedIsSetAside(t *testing.T) {
@@ -388,4 +426,28 @@ func TestWhatReturnsAfterItsLossWasAcceptedIsSetAside(t *testing.T) {
 			w.want(len(w.disks[0].blobs(lost)) == 1, "it was deleted")
 		})
 	}
+}
+
+func TestEntriesThatReturnAfterTheLossOfTheirCheckpointsPartAreSetAside(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, 3)
+	w.fill()
+	w.put("dir/object-1", content(9, 4000))
+	w.put("dir/object-1", content(8, 4000))
+	w.remove("dir/object-1")
+	w.quiet()
+	older := w.entries()[3]
+	away := w.disks[0].blobs(older)
+	w.collect(0)
+	w.put("after", nil)
+	w.quiet()
+	part := w.entries()[slices.IndexFunc(w.entries(), func(name string) bool { return strings.Contains(name, "-p-") })]
+	for _, d := range w.disks {
+		d.erase(part)
+	}
+	w.recover()
+	w.must(w.store.AcceptLoss(w.ctx))
+	w.disks[0].write(away)
+	report := w.collect(0)
+	w.want(report.Orphans == 0 && len(w.disks[0].blobs(older)) == 1, "it was deleted: %+v", report)
 }

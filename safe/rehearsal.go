@@ -15,16 +15,33 @@ func (s *Store) OnlyReads() bool {
 	if !s.recovering || s.takingOver.Load() || s.state.log.Status().Seq == 0 {
 		return false
 	}
-	for _, store := range append([]*Store{s}, s.allGuests()...) {
-		if slices.ContainsFunc(store.ownLogs(), func(lane *Safe) bool { return lane.log.Status().Wrote }) {
-			s.noteTakeOver()
-			return false
-		}
+	if slices.ContainsFunc(s.logsOfAllStores(), func(lane *Safe) bool { return lane.log.Status().Wrote }) {
+		s.takingOver.Store(true)
+		return false
 	}
 	return true
 }
 
-func (s *Store) noteTakeOver() { cmp.Or(s.host, s).takingOver.Store(true) }
+// logsOfAllStores returns those that this owner writes, also in joined safes.
+func (s *Store) logsOfAllStores() []*Safe {
+	logs := s.ownLogs()
+	for _, guest := range s.allGuests() {
+		logs = append(logs, guest.ownLogs()...)
+	}
+	return logs
+}
+
+// noteTakeOver ends a rehearsal. The former home may have written since the
+// recovery, so each log is read again before its first write.
+func (s *Store) noteTakeOver() {
+	host := cmp.Or(s.host, s)
+	if host.OnlyReads() {
+		for _, lane := range host.logsOfAllStores() {
+			lane.log.Recheck()
+		}
+	}
+	host.takingOver.Store(true)
+}
 
 // TakeOver does for a recovered store what Sync has left out, after which its former
 // home may write no more. Run and the first write call it. For any other store it does nothing.

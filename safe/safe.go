@@ -65,7 +65,7 @@ func (s *Safe) openLog(ctx context.Context, foreign bool) error {
 		s.log, err = journal.Open(ctx, journal.Config{
 			Lane: s.lane, First: journal.Binding{Stream: journal.Stream{Author: s.member}, Foreign: foreign},
 			Keys: s.keys.Load, Identity: store.identity, Index: store.db, Pool: store.replica,
-			Logger: store.log.With("safe", s.title()), Now: store.now, Changed: s.changed, Tended: store.tended.Load,
+			Logger: store.log.With("safe", s.title()), Now: store.now, Changed: s.changed, Tended: store.tended.Load, OnlyReads: store.OnlyReads,
 		})
 	}
 	return err

@@ -147,6 +147,9 @@ func (l *Log) prepare(ctx context.Context) error {
 	if err := l.writable(ctx); err != nil || l.epoch != 0 {
 		return err
 	}
+	if l.onlyReads() {
+		return readOnlyError("this recovery has not taken over")
+	}
 	if err := l.levelTail(ctx); err != nil {
 		return err
 	}

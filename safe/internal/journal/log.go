@@ -49,18 +49,21 @@ type Config struct {
 	Changed func(context.Context) error
 	// Tended says whether Shrink is being called as it is wanted.
 	Tended func() bool
+	// OnlyReads keeps the log from opening an epoch, which would take it from its writer.
+	OnlyReads func() bool
 }
 
 // A Log is the stream of one lane of a safe, which this owner writes or follows.
 type Log struct {
-	bound   atomic.Pointer[sealer]
-	whose   func() index.Lane
-	db      *index.DB
-	pool    Pool
-	logger  *slog.Logger
-	now     func() time.Time
-	changed func(context.Context) error
-	tended  func() bool
+	bound     atomic.Pointer[sealer]
+	whose     func() index.Lane
+	db        *index.DB
+	pool      Pool
+	logger    *slog.Logger
+	now       func() time.Time
+	changed   func(context.Context) error
+	tended    func() bool
+	onlyReads func() bool
 
 	queue   batch.Queue[*request]
 	shipper shipper
@@ -103,6 +106,7 @@ type Status struct {
 	// HeadHides and HeadDrops say that the last entry, which may yet turn out to have failed, has a tombstone or drops a version.
 	HeadHides, HeadDrops bool
 	HeadAdds             float64 // bytes
+	HeadSince            int64   // the time of its oldest version, or 0
 
 	binding      Binding
 	baseKey      uint32
@@ -130,7 +134,7 @@ func readOnlyError(reason string) error {
 // Open reads how far the index has applied a log. It asks no mirror.
 func Open(ctx context.Context, c Config) (*Log, error) {
 	l := &Log{
-		whose: c.Lane, db: c.Index, pool: c.Pool, logger: c.Logger, now: c.Now, changed: c.Changed, tended: c.Tended,
+		whose: c.Lane, db: c.Index, pool: c.Pool, logger: c.Logger, now: c.Now, changed: c.Changed, tended: c.Tended, onlyReads: c.OnlyReads,
 	}
 	l.bound.Store(&sealer{lane: c.Lane().ID, keys: c.Keys, identity: c.Identity})
 	var err error
@@ -157,6 +161,9 @@ func (l *Log) Retire() {
 	l.Close()
 }
 
+// Recheck makes the next write read the mirrors first, as after a restart.
+func (l *Log) Recheck() { l.inMemory(func() { l.caughtUp = false }) }
+
 // Status never waits for a write in progress.
 func (l *Log) Status() Status { return *l.status.Load() }
 
@@ -164,7 +171,7 @@ func (l *Log) publish() {
 	l.status.Store(&Status{
 		Seq: l.state.Head.Seq, Proven: l.state.Proven, CaughtUp: l.caughtUp, Current: l.current, ReadOnly: l.readOnly, Problems: l.problems,
 		Mirrors: l.state.mirrors, loose: l.loose, logged: l.state.Logged, dead: l.state.Dead,
-		Wrote: l.state.UsedEpoch != 0, HeadHides: l.state.HeadHides, HeadDrops: l.state.HeadDrops, HeadAdds: l.state.HeadAdds,
+		Wrote: l.state.UsedEpoch != 0, HeadHides: l.state.HeadHides, HeadDrops: l.state.HeadDrops, HeadAdds: l.state.HeadAdds, HeadSince: l.state.HeadSince,
 		Ignored: l.state.Ignored, binding: l.state.Binding, baseKey: l.state.BaseKey,
 	})
 }

@@ -68,7 +68,7 @@ func (l *Log) restart(ctx context.Context, set replica.MirrorSet) error {
 }
 
 // A lost is some entries, or one part of the checkpoint at Last. If a mirror returns
-// with that, or with a checkpoint up to Tip that has it, no later checkpoint stands for it.
+// with that, or with any blob up to Tip that has its records, no later checkpoint stands for it.
 type lost struct {
 	First uint64 `cbor:"1,keyasint"`
 	Last  uint64 `cbor:"2,keyasint"`
@@ -77,10 +77,14 @@ type lost struct {
 }
 
 func (l lost) isIn(b blob) bool {
-	if l.Part {
-		return b.kind == kindPart && b.first == l.First && b.last.Seq == l.Last
-	}
-	if b.kind != kindRun {
+	switch {
+	case l.Part && b.kind == kindRun:
+		return b.first <= l.Last
+	case l.Part && b.last.Seq == l.Last:
+		return b.kind == kindPart && b.first == l.First
+	case l.Part:
+		return b.last.Seq <= max(l.Last, l.Tip)
+	case b.kind != kindRun:
 		return l.First <= b.last.Seq && b.last.Seq <= l.Tip
 	}
 	return b.first <= l.Last && l.First <= b.last.Seq

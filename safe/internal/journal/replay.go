@@ -221,7 +221,7 @@ func (f *follower) loadCheckpoint(ctx context.Context, tx *index.Tx, s *state, b
 			return errUnreadable
 		}
 		if r.err != nil {
-			s.lose(lost{First: r.first, Last: r.last.Seq, Part: true})
+			s.lose(lost{First: r.first, Last: r.last.Seq, Part: true, Tip: f.tip.Seq})
 		} else if err := tx.Apply(ctx, f.log.admitted(r.entries[0].changes, s)); err != nil {
 			return fmt.Errorf("applying a checkpoint: %w", err)
 		}

@@ -102,7 +102,7 @@ func (l *Log) merge(ctx context.Context, eager bool) error {
 func (l *Log) mergeRuns(ctx context.Context, runs []kept) error {
 	mirrors := l.online(l.Status().Mirrors.Has)
 	l.shipper.fastestFirst(mirrors)
-	var merged []byte
+	var pieces [][]byte
 	for runs := range slices.Chunk(runs, 16) {
 		data, errs := make([][]byte, len(runs)), make([]error, len(runs))
 		parallel.Each(runs, func(i int, b kept) {
@@ -115,10 +115,9 @@ func (l *Log) mergeRuns(ctx context.Context, runs []kept) error {
 		if err := cmp.Or(errs...); err != nil {
 			return err
 		}
-		for _, run := range data {
-			merged = append(merged, run...)
-		}
+		pieces = append(pieces, data...)
 	}
+	merged := slices.Concat(pieces...)
 	b := newBlob(kindRun, runs[0].first, runs[len(runs)-1].last, merged)
 	if err := l.store(ctx, b, merged); err != nil {
 		return err

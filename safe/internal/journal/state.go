@@ -1,8 +1,10 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"sort"
@@ -10,6 +12,7 @@ import (
 
 	"github.com/p2cstore/p2cstore/replica"
 	"github.com/p2cstore/p2cstore/safe/internal/index"
+	"github.com/p2cstore/p2cstore/safe/internal/record"
 )
 
 const (
@@ -51,6 +54,10 @@ type state struct {
 	HeadHides, HeadDrops bool
 	// HeadAdds is the size of the head's versions, which a writer can make overflow an integer.
 	HeadAdds float64
+	// HeadSince is the time of the oldest of those versions, or 0 if there is none.
+	HeadSince int64
+	// HeadTombstones are kept for another member's lane.
+	HeadTombstones []record.Key
 	// Lost is what was missing when a loss was accepted.
 	Lost []lost
 	// Unlevelled is set while entries that were read from the mirrors may be on too few of them.
@@ -87,6 +94,12 @@ func loadState(ctx context.Context, v index.View) (state, error) {
 	return s, err
 }
 
+// UnconfirmedTombstones returns those of another member's last entry, which may yet turn out to have failed.
+func UnconfirmedTombstones(ctx context.Context, v index.View) ([]record.Key, error) {
+	s, err := loadState(ctx, v)
+	return s.HeadTombstones, err
+}
+
 // save takes in what the transaction has applied.
 func (s *state) save(ctx context.Context, tx *index.Tx, epochsChanged bool) error {
 	s.Logged, s.Dead = s.Logged+tx.Written, s.Dead+tx.Obsolete
@@ -115,11 +128,15 @@ func (s *state) advance(e entry) (opened bool) {
 			s.Former, s.mirrors = s.mirrors, *change.Mirrors
 		}
 	}
-	s.HeadHides, s.HeadDrops, s.HeadAdds = false, false, 0
+	s.HeadHides, s.HeadDrops, s.HeadAdds, s.HeadSince, s.HeadTombstones = false, false, 0, 0, nil
 	for _, c := range e.changes.Names {
 		s.HeadHides, s.HeadDrops = s.HeadHides || c.Tombstone != nil && s.Binding.Tombstones, s.HeadDrops || c.DropVersion != nil
 		if c.Version != nil {
 			s.HeadAdds += float64(max(0, c.Version.Info.Size))
+			s.HeadSince = min(cmp.Or(s.HeadSince, math.MaxInt64), c.Version.Info.Modified)
+		}
+		if c.Tombstone != nil && s.Binding.Foreign {
+			s.HeadTombstones = append(s.HeadTombstones, *c.Tombstone)
 		}
 	}
 	s.Head, s.Hash, s.Clock = e.At, e.hash, max(s.Clock, e.Clock)

@@ -92,9 +92,7 @@ func Open(ctx context.Context, settings Settings, logger *slog.Logger) (*Node, e
 		again, err = n.recallCode()
 	}
 	if err == nil && !again {
-		if n.store == nil || !n.store.OnlyReads() {
-			n.tryNotes(ctx)
-		}
+		n.tryNotesInPassing(ctx)
 		return n, nil
 	}
 	if err = errors.Join(err, n.Close()); err != nil {

@@ -66,6 +66,13 @@ func (n *Node) tryNotes(ctx context.Context) {
 	}
 }
 
+// tryNotesInPassing is tryNotes for a command that asks for no change, and so must not end a rehearsed recovery.
+func (n *Node) tryNotesInPassing(ctx context.Context) {
+	if n.store == nil || !n.store.OnlyReads() {
+		n.tryNotes(ctx)
+	}
+}
+
 // tendNotes takes on lenders as they come, and retries until ctx ends.
 func (n *Node) tendNotes(ctx context.Context) {
 	every := noteRetry

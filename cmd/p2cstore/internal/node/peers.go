@@ -120,7 +120,7 @@ func (n *Node) Peers(ctx context.Context) ([]api.Peer, error) {
 		return peers, nil
 	}
 	err := n.catchUp(ctx, false)
-	n.tryNotes(ctx)
+	n.tryNotesInPassing(ctx)
 	return peers, err
 }
 
