@@ -107,7 +107,10 @@ func (m *model) write(t *rapid.T, w write) {
 }
 
 // seal decides for good the fate of a write that failed.
-func (m *model) seal() { m.must(m.safe().log.Fence(m.ctx)) }
+func (m *model) seal() {
+	m.must(m.store.TakeOver(m.ctx))
+	m.must(m.safe().log.Fence(m.ctx))
+}
 
 func (m *model) strikeSome(t *rapid.T, calls int, do func() error) error {
 	m.finishReads()
